@@ -1,0 +1,47 @@
+"""Decentralized convex optimization over MPI, with exact communication and computation counters.
+
+The names in `__all__` are public, and nothing else is. Each is imported on first use, because every MPI
+rank pays for every import.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "common.errors": ("DecoptWarning", "InputError"),
+    "engine.launch": ("world",),
+    "engine.problem": ("Problem",),
+    "engine.result": ("Result",),
+    "functions.own": ("Nonsmooth", "Smooth"),
+    "functions.regularisers": ("L1",),
+    "methods.penalty_apg": ("PenaltyAPG",),
+    "methods.penalty_pg": ("PenaltyPG",),
+    "study.solving": ("solve",),
+}
+__all__ = sorted(name for names in _HOMES.values() for name in names)
+
+if TYPE_CHECKING:
+    from decopt.common.errors import DecoptWarning as DecoptWarning
+    from decopt.common.errors import InputError as InputError
+    from decopt.engine.launch import world as world
+    from decopt.engine.problem import Problem as Problem
+    from decopt.engine.result import Result as Result
+    from decopt.functions.own import Nonsmooth as Nonsmooth
+    from decopt.functions.own import Smooth as Smooth
+    from decopt.functions.regularisers import L1 as L1
+    from decopt.methods.penalty_apg import PenaltyAPG as PenaltyAPG
+    from decopt.methods.penalty_pg import PenaltyPG as PenaltyPG
+    from decopt.study.solving import solve as solve
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"decopt.{home}"), name)
+    raise AttributeError(f"module 'decopt' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

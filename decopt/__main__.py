@@ -1,0 +1,3 @@
+from decopt.cli.main import main
+
+main()

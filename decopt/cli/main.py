@@ -1,0 +1,45 @@
+"""The entry point: one message for bad input, and an exit status that says what happened."""
+
+import sys
+from typing import NoReturn
+
+import click
+
+import decopt
+from decopt.cli.run import run
+from decopt.common.errors import InputError, notes_to
+from decopt.common.threads import prefer_one_thread
+from decopt.engine.launch import launched_rank
+
+
+@click.group(commands=[run], context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(decopt.__version__, prog_name="decopt")
+def cli() -> None:
+    """Decentralized convex optimization, in one process or over MPI."""
+
+
+def _refuse(message: str) -> int:
+    # Every rank meets the same bad input, and the first of them says so.
+    if launched_rank() == 0:
+        click.echo(f"decopt: error: {message}", err=True)
+    return 2
+
+
+def run_command(arguments: list[str]) -> int:
+    """Run the command line, and return its exit status."""
+    try:
+        with notes_to(lambda message: click.echo(f"note: {message}", err=True)):
+            return cli.main(arguments or ["--help"], "decopt", standalone_mode=False, obj=arguments) or 0
+    except InputError as error:
+        return _refuse(str(error))
+    except click.ClickException as error:
+        return _refuse(f"{error.format_message()} See --help.")
+    except MemoryError:
+        return _refuse("This machine ran out of memory. Use fewer agents or less data, or more machines.")
+    except click.Abort:
+        return 130
+
+
+def main() -> NoReturn:
+    prefer_one_thread()
+    sys.exit(run_command(sys.argv[1:]))

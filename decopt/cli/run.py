@@ -1,0 +1,58 @@
+"""`decopt run`"""
+
+from collections.abc import Callable
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import click
+
+from decopt.cli.ranks import communicator
+from decopt.cli.summary import readable
+from decopt.common.specs import key_values, literal
+from decopt.study.experiment import Experiment
+
+EXIT_STATUS = {"converged": 0, "max_iterations": 0, "diverged": 3, "interrupted": 4}
+
+
+def experiment_flags(command: Callable[..., Any]) -> Callable[..., Any]:
+    """A flag for each key of an experiment. One that is left out is None, and so leaves the file's value."""
+    for key in reversed(fields(Experiment)):
+        name, kind = key.name.replace("_", "-"), key.metadata["kind"]
+        shared = {"default": None, "help": key.metadata["help"], "metavar": key.metadata["metavar"]}
+        if kind is bool:
+            option = click.option(f"--{name}/--no-{name}", **shared)
+        else:
+            # `literal` lets 1e5 count as a whole number; the library checks each value.
+            converter = literal if kind in (int, float) else str
+            option = click.option(f"--{name}", type=converter, multiple=kind is dict, **shared)
+        command = option(command)
+    return command
+
+
+@click.command()
+@click.argument("file", metavar="[EXPERIMENT.toml]", required=False, type=Path)
+@experiment_flags
+@click.option("--overwrite", is_flag=True, help="Replace a run that is already in the --out folder.")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object, and nothing else, to standard output.")
+def run(file: Path | None, overwrite: bool, as_json: bool, **flags: Any) -> int:
+    """Solve a problem on a network of agents.
+
+    An experiment file has the same keys as the flags; flags win.
+    """
+    flags["set"] = key_values(flags["set"], "--set")
+    experiment = Experiment.combine(file, {key: value for key, value in flags.items() if value is not None})
+    comm = communicator(experiment.ranks)
+
+    from decopt.study.folder import summary_text
+    from decopt.study.running import run_experiment
+
+    result = run_experiment(experiment, comm, overwrite=overwrite, progress=True)
+    if comm is None or comm.Get_rank() == 0:
+        if as_json:
+            click.echo(summary_text(result), nl=False)
+            if result.advice:
+                click.echo(f"{result.status}: {result.advice}", err=True)
+        else:
+            click.echo(readable(result, experiment.topology, experiment.out))
+    return EXIT_STATUS[result.status]

@@ -1,0 +1,1 @@
+"""What every layer shares: errors, notes, checks of arguments and array types."""

@@ -1,0 +1,79 @@
+"""Checks of single values. Each returns the value in its proper type or raises `InputError`."""
+
+import difflib
+import math
+import numbers
+import os
+from collections.abc import Iterable
+from typing import Any
+
+from decopt.common.errors import InputError
+
+
+def whole(name: str, value: Any, *, least: int = 0) -> int:
+    """A whole number; 1e4 counts as one."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and abs(value) < 2**63 and value == int(value) and value >= least):
+        raise InputError(f"{name} must be a whole number from {least} up, not {value!r}.")
+    return int(value)
+
+
+def real(
+    name: str,
+    value: Any,
+    *,
+    least: float | None = None,
+    above: float | None = None,
+    most: float | None = None,
+    below: float | None = None,
+) -> float:
+    """A finite number within the given bounds."""
+    if (
+        isinstance(value, numbers.Real)
+        and not isinstance(value, bool)
+        and math.isfinite(number := float(value))
+        and (least is None or number >= least)
+        and (above is None or number > above)
+        and (most is None or number <= most)
+        and (below is None or number < below)
+    ):
+        return number
+    bounds = {"of at least": least, "above": above, "of at most": most, "below": below}
+    wanted = " and".join(f" {words} {bound:g}" for words, bound in bounds.items() if bound is not None)
+    raise InputError(f"{name} must be a finite number{wanted}, not {value!r}.")
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{name} must be true or false, not {value!r}.")
+    return value
+
+
+def choice(what: str, value: Any, options: Iterable[str]) -> str:
+    """One of `options`; a miss is answered with the nearest of them."""
+    names = list(options)
+    if isinstance(value, str) and value in names:
+        return value
+    raise InputError(f"Unknown {what} {value!r}. {suggestion(str(value), names)}")
+
+
+def suggestion(word: str, names: list[str]) -> str:
+    if not names:
+        return "It takes none."
+    by_lower = {name.lower(): name for name in names}
+    near = difflib.get_close_matches(word.lower(), by_lower, n=1)
+    guess = f"Did you mean {by_lower[near[0]]!r}? " if near else ""
+    return f"{guess}The choices are: {', '.join(names)}."
+
+
+def fits_in_memory(needed_bytes: float, what: str, cure: str) -> None:
+    """Refuse, before allocating, what this machine's memory cannot hold."""
+    try:
+        present = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError, OSError):
+        return
+    if needed_bytes > present:
+        raise InputError(
+            f"{what} would need about {needed_bytes / 2**30:,.0f} GiB of memory, "
+            f"and this machine has {present / 2**30:,.0f} GiB. {cure}"
+        )

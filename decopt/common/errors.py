@@ -1,0 +1,54 @@
+"""The one exception for bad input, and notes for what a user should know but need not fix."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+
+class InputError(ValueError):
+    """Input that decopt refuses. The message names the cause and the cure."""
+
+    #: Whether every rank of the run raises this error, so that none is left waiting.
+    on_every_rank = False
+
+
+class DecoptWarning(UserWarning):
+    """A note about a run that goes ahead."""
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, DecoptWarning, stacklevel=3)
+
+
+_listener: ContextVar[Callable[[str], None]] = ContextVar("listener", default=_warn)
+
+
+def note(message: str) -> None:
+    """Tell the user something: a `DecoptWarning`, unless `notes_to` has redirected it."""
+    _listener.get()(message)
+
+
+@contextmanager
+def notes_to(listener: Callable[[str], None]) -> Iterator[None]:
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+@contextmanager
+def recorded_notes(*, aloud: bool) -> Iterator[list[str]]:
+    """Keep each distinct note in a list, and pass it on if `aloud` (so that only one rank speaks)."""
+    notes: list[str] = []
+    outer = _listener.get()
+
+    def record(message: str) -> None:
+        if message not in notes:
+            notes.append(message)
+            if aloud:
+                outer(message)
+
+    with notes_to(record):
+        yield notes

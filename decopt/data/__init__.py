@@ -1,0 +1,1 @@
+"""Reading data, preparing it, and splitting it among agents."""

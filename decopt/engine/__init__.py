@@ -1,0 +1,1 @@
+"""What runs a method: problems, agents, the driver, monitoring and MPI start-up."""

@@ -1,0 +1,90 @@
+"""Measuring the agents' iterates. This uses global reductions, and is in no counter."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from decopt.common.types import Array, Indices
+from decopt.engine.setup import Stage
+
+#: One row of the history.
+Record = dict[str, Any]
+
+COUNTERS = ("rounds", "messages", "bytes", "gradients", "subgradients", "proxes", "inner_steps")
+#: The worst objective is over all agents up to this many, and over `SAMPLE` of them beyond.
+ALL_UP_TO, SAMPLE = 128, 32
+
+
+def sampled_agents(n: int, wanted: int | None) -> Indices:
+    """Agents ⌊j·n/m⌋ for j = 0…m − 1."""
+    size = min(n, wanted or (n if n <= ALL_UP_TO else SAMPLE))
+    return np.arange(size) * n // size
+
+
+class Monitor:
+    def __init__(self, stage: Stage, worst_of: int | None) -> None:
+        self._stage = stage
+        self.sample = sampled_agents(stage.agents.n, worst_of)
+        _, self._sample_here, self._rows_sampled = np.intersect1d(self.sample, stage.agents.ids, return_indices=True)
+        #: The agents' mean at the last measurement.
+        self.mean = np.zeros(stage.agents.dim)
+
+    def measure(self, iteration: int, x: Array) -> Record:
+        stage, team, n = self._stage, self._stage.team, self._stage.agents.n
+        f, h, tally = stage.objective.f, stage.objective.h, stage.agents._tally
+        points = np.zeros((1 + len(self.sample), x.shape[1]))
+        points[0] = x.sum(axis=0)
+        points[1 + self._sample_here] = x[self._rows_sampled]
+        points = team.sum(points)
+        points[0] /= n
+        self.mean = mean = points[0].copy()
+        work = [tally.gradients, tally.subgradients, tally.proxes, tally.inner_steps]
+        if np.isfinite(mean).all():
+            objectives = f.totals(points) + h.totals(points)
+            own = float((f.values(x) + h.values(x)).sum())
+            pull, slack = self._stationarity_terms(x, mean)
+            violation = h.violation(mean)
+        else:  # Users' functions are spared the NaNs.
+            objectives, pull = np.full(len(points), math.nan), mean
+            own = slack = violation = math.nan
+        sums = team.sum(np.concatenate([[own, stage.exchange.edge_energy(x)], work, objectives, pull]))
+        own, energy, *work = sums[:6].tolist()
+        objectives, pull = sums[6 : 6 + len(points)] / n, sums[6 + len(points) :] / n
+        apart = x - mean
+        farthest = math.sqrt(np.einsum("ij,ij->i", apart, apart).max())
+        disagreement, violation, slack = team.max(np.array([farthest, violation, slack])).tolist()
+        messages_a_round = 2 * stage.facts["edges"]
+        counts = [tally.rounds, tally.rounds * messages_a_round, 8 * tally.numbers * messages_a_round, *work]
+        return {
+            "iteration": iteration,
+            "objective": float(objectives[0]),
+            "worst_objective": float(objectives[1:].max()),
+            "local_objective": own / n,
+            "consensus_error": math.sqrt(abs(energy)),
+            "disagreement": disagreement,
+            "stationarity": self._stationarity(mean, pull) + slack,
+            "violation": violation,
+        } | {name: int(count) for name, count in zip(COUNTERS, counts, strict=True)}
+
+    def _stationarity_terms(self, x: Array, mean: Array) -> tuple[Array, float]:
+        """This rank's sum of (sub)gradients, and how far from `x` they were taken."""
+        agents, f = self._stage.agents, self._stage.objective.f
+        if not agents._h_differs:
+            return f.grad(np.tile(mean, (len(x), 1))).sum(axis=0), 0.0
+        if agents._last_prox is None:
+            return np.full(len(mean), math.nan), 0.0
+        at, subgradients = agents._last_prox
+        return (f.grad(at) + subgradients).sum(axis=0), float(np.linalg.norm(at - x, axis=1).max())
+
+    def _stationarity(self, mean: Array, pull: Array) -> float:
+        """The norm of F's gradient mapping at x̄.
+
+        Where the h_i differ, their sum has no prox. It is then the norm of (1/n) Σ ∇f_i(x_i) + g_i, with
+        g_i ∈ ∂h_i(x_i) from the last prox; once the agents agree, that is a subgradient of F.
+        """
+        agents, h = self._stage.agents, self._stage.objective.h
+        if h.count and not agents._h_differs:
+            step = 1 / (agents.L or 1.0)
+            pull = (mean - h.prox((mean - step * pull)[None], step)[0]) / step
+        return float(np.linalg.norm(pull))

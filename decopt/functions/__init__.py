@@ -1,0 +1,1 @@
+"""Losses, regularisers and users' own functions, each evaluated for a block of agents at once."""

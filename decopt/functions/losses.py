@@ -1,0 +1,108 @@
+"""Losses of one row, as functions of z = aᵀx and the target b."""
+
+from abc import ABC, abstractmethod
+from dataclasses import asdict, dataclass, fields
+from typing import ClassVar
+
+import numpy as np
+
+from decopt.common.checks import choice, real
+from decopt.common.specs import spec_name, spec_options
+from decopt.common.types import Array
+
+
+@dataclass(frozen=True)
+class Loss:
+    name: ClassVar[str]
+    #: Whether b is a label ±1. The loss then depends on b·z alone, and b is folded into the row.
+    classifies: ClassVar[bool] = False
+
+    @property
+    def spec(self) -> str:
+        """The text that `parse_loss` turns back into this loss."""
+        options = ",".join(f"{key}={value!r}" for key, value in asdict(self).items())
+        return f"{self.name}:{options}" if options else self.name
+
+
+class SmoothLoss(Loss, ABC):
+    #: Bounds on the second derivative in z.
+    curvature: ClassVar[tuple[float, float]]
+
+    @abstractmethod
+    def value(self, z: Array, b: Array) -> Array:
+        """The loss of each row; may overwrite z."""
+
+    @abstractmethod
+    def descent(self, z: Array, b: Array, weight: Array) -> Array:
+        """−weight · ∂loss/∂z of each row; may overwrite z."""
+
+
+@dataclass(frozen=True)
+class Squared(SmoothLoss):
+    """(z − b)² / 2"""
+
+    name = "squared"
+    curvature = (1.0, 1.0)
+
+    def value(self, z: Array, b: Array) -> Array:
+        z -= b
+        z *= z
+        z *= 0.5
+        return z
+
+    def descent(self, z: Array, b: Array, weight: Array) -> Array:
+        np.subtract(b, z, z)
+        z *= weight
+        return z
+
+
+@dataclass(frozen=True)
+class Logistic(SmoothLoss):
+    """log(1 + e^(−bz))"""
+
+    name = "logistic"
+    classifies = True
+    curvature = (0.0, 0.25)
+
+    def value(self, z: Array, b: Array) -> Array:
+        # log(1 + e^(−|z|)) − min(z, 0): what logaddexp computes, several times faster.
+        tail = np.copysign(z, -1.0)
+        np.log1p(np.exp(tail, tail), tail)
+        tail -= np.minimum(z, 0.0, out=z)
+        return tail
+
+    def descent(self, z: Array, b: Array, weight: Array) -> Array:
+        np.exp(z, z)  # An overflow gives weight / inf = 0, which is right.
+        z += 1.0
+        return np.divide(weight, z, z)
+
+
+@dataclass(frozen=True)
+class Huber(SmoothLoss):
+    """r²/2 where |r| ≤ delta and delta·(|r| − delta/2) beyond, with r = z − b."""
+
+    name = "huber"
+    curvature = (0.0, 1.0)
+    delta: float = 1.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "delta", real("The Huber loss's delta", self.delta, above=0))
+
+    def value(self, z: Array, b: Array) -> Array:
+        z -= b
+        clipped = z.clip(-self.delta, self.delta)
+        return clipped * (z - clipped / 2)
+
+    def descent(self, z: Array, b: Array, weight: Array) -> Array:
+        np.subtract(b, z, z).clip(-self.delta, self.delta, out=z)
+        z *= weight
+        return z
+
+
+LOSSES: dict[str, type[Loss]] = {loss.name: loss for loss in (Logistic, Squared, Huber)}
+
+
+def parse_loss(spec: str) -> Loss:
+    """A loss from its name and options, such as `huber:delta=0.5`."""
+    kind = LOSSES[choice("loss", spec_name(spec) if isinstance(spec, str) else spec, LOSSES)]
+    return kind(**spec_options(spec, [field.name for field in fields(kind)]))

@@ -1,0 +1,123 @@
+"""Agents whose functions are of different kinds: each kind is evaluated as one block."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from decopt.common.errors import InputError
+from decopt.common.types import Array, Indices, Step
+from decopt.functions.own import Nonsmooth, OwnNonsmooth, OwnSmooth, Smooth
+from decopt.functions.parts import NonsmoothPart, Objective, Part, SmoothPart
+from decopt.functions.regularisers import ClosedForm, Regulariser
+
+P = TypeVar("P", bound=Part)
+
+
+class _Mixed(Part, Generic[P]):
+    """`groups` pairs rows of the block with their part. An agent in no group has no such term."""
+
+    def __init__(self, groups: list[tuple[Indices, P]], agents: int) -> None:
+        self.groups, self._agents = groups, agents
+        self.count = sum(part.count for _, part in groups)
+
+    def _collect(self, pieces: Sequence[Array], into: Array) -> Array:
+        for (rows, _), piece in zip(self.groups, pieces, strict=True):
+            into[rows] = piece
+        return into
+
+    def values(self, x: Array) -> Array:
+        return self._collect([part.values(x[rows]) for rows, part in self.groups], np.zeros(len(x)))
+
+    def totals(self, points: Array) -> Array:
+        return sum((part.totals(points) for _, part in self.groups), np.zeros(len(points)))
+
+
+class MixedSmooth(_Mixed[SmoothPart], SmoothPart):
+    def __init__(self, groups: list[tuple[Indices, SmoothPart]], agents: int) -> None:
+        super().__init__(groups, agents)
+        self.mu = self._collect([part.mu for _, part in groups], np.zeros(agents))
+        self.estimated = sum(part.estimated for _, part in groups)
+
+    @cached_property
+    def L(self) -> Array:  # type: ignore[override]
+        return self._collect([part.L for _, part in self.groups], np.zeros(self._agents))
+
+    def grad(self, x: Array) -> Array:
+        return self._collect([part.grad(x[rows]) for rows, part in self.groups], np.zeros(x.shape))
+
+
+def _steps_of(step: Step, rows: Indices) -> Step:
+    return step[rows] if isinstance(step, np.ndarray) and step.ndim else step
+
+
+class MixedNonsmooth(_Mixed[NonsmoothPart], NonsmoothPart):
+    def prox(self, v: Array, step: Step) -> Array:
+        return self._collect([part.prox(v[rows], _steps_of(step, rows)) for rows, part in self.groups], v.copy())
+
+    def violation(self, point: Array) -> float:
+        return max((part.violation(point) for _, part in self.groups), default=0.0)
+
+
+def _is_two_callables(given: Any) -> bool:
+    return isinstance(given, tuple | list) and len(given) == 2 and all(map(callable, given))
+
+
+def _as_smooth(f: Any, agent: int) -> Smooth:
+    if isinstance(f, Smooth):
+        return f
+    if _is_two_callables(f):
+        return Smooth(*f)
+    if hasattr(f, "value") and hasattr(f, "grad"):
+        return Smooth(f.value, f.grad, L=getattr(f, "L", None), mu=getattr(f, "mu", 0.0))
+    raise InputError(
+        f"The f of agent {agent} is {f!r}. Give None, a pair of functions (value, grad), "
+        "or decopt.Smooth(value, grad, L=…)."
+    )
+
+
+def _as_nonsmooth(h: Any, agent: int) -> Regulariser | Nonsmooth:
+    if isinstance(h, Regulariser | Nonsmooth):
+        return h
+    if _is_two_callables(h):
+        return Nonsmooth(*h)
+    if hasattr(h, "value") and hasattr(h, "prox") and not isinstance(h, type):
+        return Nonsmooth(h.value, h.prox)
+    raise InputError(
+        f"The h of agent {agent} is {h!r}. Give None, a built-in such as decopt.L1(0.1), "
+        "or a pair of functions (value, prox)."
+    )
+
+
+def objective_of(pairs: Sequence[Any], ids: Indices, dim: int) -> Objective:
+    """The objective of the agents `ids`, from each one's (f, h) as the user gave it."""
+    smooth: dict[int, Smooth] = {}
+    kinds: dict[Hashable, dict[int, Any]] = defaultdict(dict)
+    for row, (agent, pair) in enumerate(zip(ids.tolist(), pairs, strict=True)):
+        if not (isinstance(pair, tuple | list) and len(pair) == 2):
+            raise InputError(
+                f"For agent {agent}, the function returned {pair!r}. Return (f, h), with None for a term "
+                "that the agent lacks."
+            )
+        if pair[0] is not None:
+            smooth[row] = _as_smooth(pair[0], agent)
+        if pair[1] is not None:
+            h = _as_nonsmooth(pair[1], agent)
+            kinds[Nonsmooth if isinstance(h, Nonsmooth) else h.kind(dim)][row] = h
+
+    def rows_of(members: dict[int, Any]) -> Indices:
+        return np.fromiter(members, np.int64)
+
+    def block(members: dict[int, Any]) -> NonsmoothPart:
+        functions = list(members.values())
+        if isinstance(functions[0], Nonsmooth):
+            return OwnNonsmooth(functions, ids[rows_of(members)].tolist(), dim)
+        return ClosedForm(functions[0].stack(functions), len(functions), shared=False)
+
+    own = OwnSmooth(list(smooth.values()), ids[rows_of(smooth)].tolist(), dim)
+    return Objective(
+        MixedSmooth([(rows_of(smooth), own)] if smooth else [], len(ids)),
+        MixedNonsmooth([(rows_of(members), block(members)) for members in kinds.values()], len(ids)),
+    )

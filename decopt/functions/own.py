@@ -1,0 +1,149 @@
+"""A user's own f_i and h_i: Python callables of one agent's vector, called agent by agent."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from decopt.common.checks import real
+from decopt.common.errors import InputError
+from decopt.common.types import Array, Step
+from decopt.functions.parts import NonsmoothPart, SmoothPart
+
+#: The prox with a step this small is, to rounding, the projection onto where h is finite.
+_PROJECTING_STEP = 1e-30
+
+
+def _require_callables(owner: object, *names: str) -> None:
+    for name in names:
+        if not callable(given := getattr(owner, name)):
+            raise InputError(f"{type(owner).__name__}'s {name} must be a function, not {given!r}.")
+
+
+@dataclass(frozen=True)
+class Smooth:
+    """A convex f with an L-Lipschitz gradient: `value(x)` is a number and `grad(x)` a vector.
+
+    Without `L`, it is estimated from gradients near 0, with a note. `mu` is f's modulus of strong convexity.
+    """
+
+    value: Callable[[Array], float]
+    grad: Callable[[Array], Array]
+    _: KW_ONLY
+    L: float | None = None
+    mu: float = 0.0
+
+    def __post_init__(self) -> None:
+        _require_callables(self, "value", "grad")
+        most = None if self.L is None else real("L", self.L, least=0) * (1 + 1e-9)
+        real("mu", self.mu, least=0, most=most)
+
+
+@dataclass(frozen=True)
+class Nonsmooth:
+    """A convex h: `value(x)` is a number, inf outside a constraint set.
+
+    `prox(v, step)` is argmin_u h(u) + ‖u − v‖² / (2·step).
+    """
+
+    value: Callable[[Array], float]
+    prox: Callable[[Array, float], Array]
+
+    def __post_init__(self) -> None:
+        _require_callables(self, "value", "prox")
+
+
+class _Called:
+    """Calls to the agents' functions. Each gets its own copy of x, and what it returns is checked."""
+
+    def __init__(self, functions: Sequence[Any], ids: Iterable[int], dim: int) -> None:
+        self.count, self._dim = len(functions), dim
+        self._functions, self._ids = functions, list(ids)
+
+    def _call(self, row: int, name: str, x: Array, *more: float) -> Any:
+        try:
+            return getattr(self._functions[row], name)(x.copy(), *more)
+        except Exception as error:
+            error.add_note(f"Raised by the {name} of agent {self._ids[row]}.")
+            raise
+
+    def _checked(self, row: int, name: str, returned: Any, *, vector: bool) -> Array:
+        array = np.asarray(returned)
+        fits = array.shape == (self._dim,) or array.size == self._dim == 1 if vector else array.size == 1
+        if not fits or array.dtype.kind not in "fiu":
+            wanted = f"a real vector of shape ({self._dim},)" if vector else "one real number"
+            got = f"{array.dtype} of shape {array.shape}" if array.ndim else repr(returned)
+            raise InputError(f"The {name} of agent {self._ids[row]} must return {wanted}, not {got}.")
+        return array.astype(np.float64).reshape(-1)
+
+    def _vector(self, row: int, name: str, x: Array, *more: float) -> Array:
+        return self._checked(row, name, self._call(row, name, x, *more), vector=True)
+
+    def _value(self, row: int, x: Array) -> float:
+        return float(self._checked(row, "value", self._call(row, "value", x), vector=False)[0])
+
+    def values(self, x: Array) -> Array:
+        return np.array([self._value(row, x[row]) for row in range(self.count)])
+
+    def totals(self, points: Array) -> Array:
+        return np.array([sum(self._value(row, point) for row in range(self.count)) for point in points])
+
+
+class OwnSmooth(_Called, SmoothPart):
+    def __init__(self, functions: Sequence[Smooth], ids: Iterable[int], dim: int) -> None:
+        super().__init__(functions, ids, dim)
+        self.mu = np.array([f.mu for f in functions], dtype=np.float64)
+        self.estimated = sum(f.L is None for f in functions)
+
+    def grad(self, x: Array) -> Array:
+        return np.array([self._vector(row, "grad", x[row]) for row in range(self.count)])
+
+    @cached_property
+    def L(self) -> Array:  # type: ignore[override]
+        known = [self._estimate(row) if f.L is None else f.L for row, f in enumerate(self._functions)]
+        return np.maximum(known, self.mu)
+
+    def _estimate(self, row: int) -> float:
+        """The greatest curvature at 0 and at one other point, by power steps on differences of gradients."""
+        draws = np.random.default_rng(self._ids[row])
+        greatest = 0.0
+        for centre in (np.zeros(self._dim), draws.standard_normal(self._dim) / math.sqrt(self._dim)):
+            at_centre = self._vector(row, "grad", centre)
+            direction = draws.standard_normal(self._dim)
+            for _ in range(40):
+                nearby = centre + 1e-4 * direction / np.linalg.norm(direction)
+                direction = (self._vector(row, "grad", nearby) - at_centre) / 1e-4
+                curvature = float(np.linalg.norm(direction))
+                if not math.isfinite(curvature):
+                    raise InputError(
+                        f"The grad of agent {self._ids[row]} is not finite near 0, so its L cannot be "
+                        "estimated. Give it, as in Smooth(value, grad, L=…)."
+                    )
+                if not curvature:
+                    break
+                greatest = max(greatest, curvature)
+        return 1.05 * greatest
+
+
+class OwnNonsmooth(_Called, NonsmoothPart):
+    def prox(self, v: Array, step: Step) -> Array:
+        steps = np.broadcast_to(step, (self.count, 1))[:, 0].tolist()
+        return np.array([self._vector(row, "prox", v[row], steps[row]) for row in range(self.count)])
+
+    def _value(self, row: int, x: Array) -> float:
+        """Outside the constraint set, the value at the nearest point of it."""
+        value = super()._value(row, x)
+        if value == math.inf:
+            value = super()._value(row, self._project(row, x))
+        # A projection can land a rounding error outside its set.
+        return 0.0 if value == math.inf else value
+
+    def _project(self, row: int, x: Array) -> Array:
+        return self._vector(row, "prox", x, _PROJECTING_STEP)
+
+    def violation(self, point: Array) -> float:
+        outside = [row for row in range(self.count) if _Called._value(self, row, point) == math.inf]
+        return max((float(np.linalg.norm(point - self._project(row, point))) for row in outside), default=0.0)

@@ -1,0 +1,1 @@
+"""The methods, one short file each. `registry` finds them by name."""

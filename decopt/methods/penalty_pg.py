@@ -1,0 +1,48 @@
+"""The quadratic penalty method with proximal gradient steps: the paper's (3) and (15)."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+from decopt.common.types import Array
+from decopt.methods.penalty import PenaltyMethod
+
+if TYPE_CHECKING:
+    from decopt.engine.agents import Agents
+
+
+class State(NamedTuple):
+    x: Array
+    k: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class PenaltyPG(PenaltyMethod):
+    """Quadratic penalty, one proximal gradient step for each increase of the penalty.
+
+        η_k = L + β·s/α_k
+        x_{k+1} = prox_{h/η_k}(x_k − (∇f(x_k) + (β/α_k)·P(x_k)) / η_k)
+
+    For consensus, P(x) = (I − W)x/2 and s = 1. With `schedule="convex"`, α_k = 1/√(k+1) and the error is
+    O(1/√K). With `"strong"`, α_k = 1/(k+1), β ≤ μ/s and the error is O(1/K). Settings left as None are
+    chosen from the problem and the network.
+
+        decopt.solve(problem, "ring", decopt.PenaltyPG(schedule="convex"))
+    """
+
+    name = "penalty-pg"
+    beta_factor = 0.5
+
+    def strong_betas(self, L: float, mu: float) -> tuple[float, float]:
+        return 0.0, mu
+
+    def strong_overtakes(self, beta_ratio: float) -> float:
+        return beta_ratio * beta_ratio
+
+    def init(self, agents: "Agents", x0: Array) -> State:
+        return State(x0, 0)
+
+    def step(self, agents: "Agents", state: State) -> State:
+        x, k = state
+        alpha = 1 / (k + 1) if self.schedule == "strong" else 1 / math.sqrt(k + 1)
+        return State(self.descend(agents, x, alpha, self.eta(agents, alpha)), k + 1)

@@ -1,0 +1,193 @@
+"""Graph families by name, such as `ring` or `erdos-renyi:p=0.2`.
+
+The regular families are built as arrays, which a million agents need; the random ones come from networkx.
+"""
+
+import inspect
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from decopt.common.checks import choice, fits_in_memory, real, whole
+from decopt.common.errors import InputError
+from decopt.common.specs import spec_name, spec_options
+from decopt.common.types import Indices
+from decopt.network.graph import Graph
+
+#: How many draws of a random family may come out disconnected before it is refused.
+DRAWS = 100
+_BYTES_PER_EDGE = 200
+
+
+def _room_for(edges: float) -> None:
+    fits_in_memory(edges * _BYTES_PER_EDGE, f"A graph of {edges:,.0f} edges", "Use fewer agents or a sparser topology.")
+
+
+def _path(n: int) -> Indices:
+    return np.column_stack([np.arange(n - 1), np.arange(1, n)])
+
+
+def _ring(n: int) -> Indices:
+    return np.vstack([_path(n), [n - 1, 0]])
+
+
+def _star(n: int) -> Indices:
+    return _tree(n, branching=n)
+
+
+def _complete(n: int) -> Indices:
+    _room_for(n * n / 2)
+    return np.column_stack(np.triu_indices(n, 1))
+
+
+def _lattice(n: int, rows: int | None, cols: int | None) -> Indices:
+    """The agents' numbers laid out row by row, as nearly square as n allows."""
+    rows = None if rows is None else whole("rows", rows, least=1)
+    cols = None if cols is None else whole("cols", cols, least=1)
+    if rows is None and cols is None:
+        rows = next(r for r in range(math.isqrt(n), 0, -1) if n % r == 0)
+        if rows == 1 and n > 3:
+            raise InputError(
+                f"{n} is prime, so {n} agents fill no grid or torus but a single row. "
+                f"Use {n - 1} or {n + 1} agents, or ask for that row with the option rows=1."
+            )
+    side = rows or cols or 1
+    if n % side:
+        raise InputError(f"{n} agents do not fill a grid or torus with a side of {side}. Use a multiple.")
+    return np.arange(n).reshape(rows or -1, cols or -1)
+
+
+def _grid(n: int, *, rows: int | None = None, cols: int | None = None) -> Indices:
+    at = _lattice(n, rows, cols)
+    return np.column_stack([np.append(at[:, :-1], at[:-1]), np.append(at[:, 1:], at[1:])])
+
+
+def _torus(n: int, *, rows: int | None = None, cols: int | None = None) -> Indices:
+    at = _lattice(n, rows, cols)
+    return np.column_stack([np.append(at, at), np.append(np.roll(at, 1, 0), np.roll(at, 1, 1))])
+
+
+def _hypercube(n: int) -> Indices:
+    bits = n.bit_length() - 1
+    if n != 1 << bits:
+        raise InputError(f"A hypercube needs a power of two agents, not {n}. Use {1 << bits} or {2 << bits}.")
+    _room_for(n * bits)
+    agents = np.repeat(np.arange(n), bits)
+    return np.column_stack([agents, agents ^ np.tile(1 << np.arange(bits), n)])
+
+
+def _tree(n: int, *, branching: int = 2) -> Indices:
+    children = np.arange(1, n)
+    return np.column_stack([(children - 1) // whole("branching", branching, least=1), children])
+
+
+def _barbell(n: int, *, bridge: int | None = None) -> Indices:
+    bridge = n % 2 if bridge is None else whole("bridge", bridge)
+    bell, odd = divmod(n - bridge, 2)
+    if odd or bell < 1:
+        raise InputError(f"{n} agents less a bridge of {bridge} do not make two equal cliques. Change either number.")
+    clique = _complete(bell)
+    return np.vstack([clique, _path(bridge + 2) + bell - 1, clique + bell + bridge])
+
+
+def _degree(n: int, degree: Any, default: int, name: str = "degree") -> int:
+    degree = min(default, n - 1) if degree is None else whole(name, degree, least=1)
+    if degree >= n:
+        raise InputError(f"{name}={degree} needs more than {degree} agents, and there are {n}. Lower it.")
+    _room_for(n * degree)
+    return degree
+
+
+def _random_regular(n: int, nx: Any, seed: int, *, degree: int | None = None) -> Any:
+    degree = _degree(n, degree, 4)
+    if n * degree % 2:
+        raise InputError(f"No graph has {n} nodes, all of degree {degree}. Make one of the two even.")
+    if 2 * degree > n:  # Pairing stubs at random all but never ends for a dense graph.
+        return nx.complement(nx.random_regular_graph(n - 1 - degree, n, seed=seed))
+    return nx.random_regular_graph(degree, n, seed=seed)
+
+
+def _erdos_renyi(n: int, nx: Any, seed: int, *, p: float | None = None) -> Any:
+    p = min(1.0, 2 * math.log(n) / n) if p is None else real("p", p, above=0, most=1)
+    _room_for(p * n * n / 2)
+    return nx.fast_gnp_random_graph(n, p, seed=seed)
+
+
+def _geometric(n: int, nx: Any, seed: int, *, radius: float | None = None) -> Any:
+    radius = math.sqrt(2 * math.log(n) / (math.pi * n)) if radius is None else real("radius", radius, above=0)
+    _room_for(min(1.0, math.pi * radius * radius) * n * n / 2)
+    return nx.random_geometric_graph(n, radius, seed=seed)
+
+
+def _small_world(n: int, nx: Any, seed: int, *, degree: int | None = None, p: float = 0.1) -> Any:
+    p = real("p", p, least=0, most=1)
+    if degree is None and n <= 4:
+        return nx.complete_graph(n)
+    degree = _degree(n, degree, 4)
+    if degree % 2:
+        raise InputError(f"A small world starts from a ring lattice, so degree must be even, not {degree}.")
+    return nx.watts_strogatz_graph(n, degree, p, seed=seed)
+
+
+def _scale_free(n: int, nx: Any, seed: int, *, links: int | None = None) -> Any:
+    return nx.barabasi_albert_graph(n, _degree(n, links, 2, "links"), seed=seed)
+
+
+_REGULAR: dict[str, Callable[..., Indices]] = {
+    "ring": _ring,
+    "path": _path,
+    "star": _star,
+    "complete": _complete,
+    "grid": _grid,
+    "torus": _torus,
+    "hypercube": _hypercube,
+    "tree": _tree,
+    "barbell": _barbell,
+}
+_RANDOM: dict[str, Callable[..., Any]] = {
+    "random-regular": _random_regular,
+    "erdos-renyi": _erdos_renyi,
+    "geometric": _geometric,
+    "small-world": _small_world,
+    "scale-free": _scale_free,
+}
+FAMILIES = _REGULAR | _RANDOM
+
+
+def _parse(spec: str) -> tuple[str, dict[str, Any]]:
+    name = choice("topology", spec_name(spec).lower().replace("_", "-"), FAMILIES)
+    keys = inspect.getfullargspec(FAMILIES[name]).kwonlyargs
+    return name, spec_options(spec, [*keys, "seed"] if name in _RANDOM else keys)
+
+
+def fixed_size(spec: str) -> int | None:
+    """The number of agents, where the options settle it."""
+    options = _parse(spec)[1]
+    if "rows" in options and "cols" in options:
+        return whole("rows", options["rows"], least=1) * whole("cols", options["cols"], least=1)
+    return None
+
+
+def family_graph(spec: str, n: int, seed: int = 0) -> Graph:
+    """The connected graph that `spec` names: on n agents, unless its options fix another size."""
+    name, options = _parse(spec)
+    n = fixed_size(spec) or n
+    _room_for(n)
+    if name in _REGULAR:
+        return Graph.from_pairs(n, _REGULAR[name](n, **options))
+    draws = np.random.default_rng(whole("seed", options.pop("seed", seed)))
+    if n == 1:
+        return Graph.from_pairs(1, [])
+    import networkx
+
+    for _ in range(DRAWS):
+        drawn = _RANDOM[name](n, networkx, int(draws.integers(2**31)), **options)
+        graph = Graph.from_pairs(n, list(drawn.edges()))
+        if len(graph.component_sizes) == 1:
+            return graph
+    raise InputError(
+        f"{spec!r} on {n} agents was disconnected in each of {DRAWS} draws (the last had "
+        f"{len(graph.component_sizes)} components). Raise its p, radius or degree."
+    )

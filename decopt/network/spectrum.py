@@ -1,0 +1,105 @@
+"""The two ends of the spectrum of I − W, for a connected graph, without an n × n array when n is large.
+
+Lanczos is quick on well-connected graphs and hopeless on long thin ones. Inverting by a sparse
+factorisation is the reverse, since only thin graphs factor without fill. The diameter says which to try.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from decopt.common.types import Array, Matrix
+
+#: Up to this many agents, a dense eigensolver is the quickest.
+DENSE_LIMIT = 600
+_LANCZOS_RESTARTS = 150
+
+
+def spectral_gap(laplacian: Matrix) -> float:
+    """1 − λ₂(W), the smallest non-zero eigenvalue of I − W. For a lone agent it is taken as 1."""
+    n = laplacian.shape[0]
+    if n == 1:
+        return 1.0
+    if _is_dense(laplacian):
+        return float(np.linalg.eigvalsh(laplacian.toarray())[1])
+    top = _upper_bound(laplacian)
+    # Both operators send the constant vector to 0, and have the wanted eigenvector on top.
+    vector = _by_lanczos(laplacian, lambda v: top * (v - v.mean()) - laplacian @ v)
+    if vector is None:
+        solve = _factor(laplacian[1:, 1:])
+
+        def pseudo_inverse(v: Array) -> Array:
+            u = np.concatenate([[0.0], solve(v[1:] - v.mean())])
+            return u - u.mean()
+
+        vector = _top_vector(pseudo_inverse, n)
+    return _rayleigh(laplacian, vector - vector.mean())
+
+
+def lambda_min(laplacian: Matrix) -> float:
+    """The smallest eigenvalue of W."""
+    n = laplacian.shape[0]
+    if _is_dense(laplacian):
+        return 1.0 - float(np.linalg.eigvalsh(laplacian.toarray())[-1])
+    vector = _by_lanczos(laplacian, lambda v: laplacian @ v)
+    if vector is None:
+        shifted = _upper_bound(laplacian) * (1 + 1e-12) * sparse.eye_array(n) - laplacian
+        vector = _top_vector(_factor(shifted), n)
+    return 1.0 - _rayleigh(laplacian, vector)
+
+
+def _is_dense(laplacian: Matrix) -> bool:
+    n = laplacian.shape[0]
+    return n <= DENSE_LIMIT or laplacian.nnz > n * n / 8
+
+
+def _upper_bound(laplacian: Matrix) -> float:
+    """Gershgorin's bound, tightened by power steps on |I − W| (Collatz–Wielandt)."""
+    magnitudes = abs(laplacian)
+    v = np.ones(laplacian.shape[0])
+    for _ in range(30):
+        v, before = magnitudes @ v, v
+    return float((v / before).max())
+
+
+def _rayleigh(laplacian: Matrix, v: Array) -> float:
+    """vᵀ(I − W)v / vᵀv, summed over differences so that a gap of 1e-11 keeps its digits."""
+    upper = sparse.triu(laplacian, 1, format="coo")
+    return float(-(upper.data @ (v[upper.row] - v[upper.col]) ** 2) / (v @ v))
+
+
+def _by_lanczos(laplacian: Matrix, apply: Callable[[Array], Array]) -> Array | None:
+    """The top eigenvector of `apply`; None where the graph is too thin for Lanczos to find it."""
+    from scipy.sparse.csgraph import shortest_path
+    from scipy.sparse.linalg import ArpackNoConvergence
+
+    n = laplacian.shape[0]
+    depth = shortest_path(abs(laplacian), unweighted=True, indices=0).max()
+    is_nearly_a_tree = laplacian.nnz - n < 2.1 * n
+    if is_nearly_a_tree or depth > max(math.sqrt(n) / 3, 2 * math.log2(n)):
+        return None
+    try:
+        return _top_vector(apply, n, restarts=_LANCZOS_RESTARTS, basis=40)
+    except ArpackNoConvergence:
+        return None
+
+
+def _top_vector(apply: Callable[[Array], Array], n: int, restarts: int | None = None, basis: int = 16) -> Array:
+    from scipy.sparse.linalg import LinearOperator, eigsh
+
+    operator = LinearOperator((n, n), matvec=apply, dtype=np.float64)
+    start = np.random.default_rng(0).standard_normal(n)
+    return eigsh(operator, k=1, which="LA", v0=start, ncv=basis, tol=1e-9, maxiter=restarts)[1][:, 0]
+
+
+def _factor(positive_definite: Matrix) -> Callable[[Array], Array]:
+    from scipy.sparse.linalg import splu
+
+    return splu(
+        sparse.csc_array(positive_definite),
+        permc_spec="MMD_AT_PLUS_A",
+        diag_pivot_thresh=0.0,
+        options={"SymmetricMode": True},
+    ).solve

@@ -1,0 +1,1 @@
+"""Whole runs: `solve`, experiment files and run folders."""

@@ -1,0 +1,184 @@
+"""`solve`: a whole run, from a problem and a graph to a result and its folder."""
+
+import os
+import signal
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import asdict, dataclass, fields
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from decopt.common.errors import InputError, note, recorded_notes
+from decopt.common.threads import one_thread
+from decopt.engine.driver import Outcome, drive
+from decopt.engine.monitor import COUNTERS, Monitor, Record
+from decopt.engine.problem import Problem
+from decopt.engine.result import Result, plain
+from decopt.engine.setup import Stage, gather_rows, require_alike, set_up
+from decopt.engine.signals import stop_requests
+from decopt.engine.stopping import Plan
+from decopt.engine.team import Team, team_of
+from decopt.methods.base import Method
+from decopt.methods.registry import method_named
+from decopt.study.folder import RunFolder
+from decopt.study.progress import progress_display
+
+
+def solve(
+    problem: Problem | None,
+    graph: Any,
+    method: Method | str = "penalty-apg",
+    *,
+    iterations: int | None = None,
+    tol: float | None = None,
+    x0: Any = None,
+    comm: Any = None,
+    record_every: int | None = None,
+    worst_of: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> Result:
+    """Run `method` on `problem`, with agent i at the i-th node of `graph`.
+
+    Args:
+        problem: From `Problem.from_data` or `Problem.from_agents`. Ranks other than 0 may pass None for the
+            former, and so never hold more than their own agents' rows.
+        graph: A networkx graph, or a family such as "ring". Ranks other than 0 may pass None.
+        method: A method with its settings, or a method's name.
+        iterations: How many to run (5,000 by default); with `tol`, the most to run (100,000).
+        tol: Stop once stationarity and the agents' disagreement are both within this.
+        x0: One starting point for all agents, or a row for each. 0 by default.
+        comm: An MPI intracommunicator, all of whose ranks call `solve`; None runs in this process.
+        record_every: Record the history at multiples of this, and not at log-spaced iterations.
+        worst_of: Over how many agents `worst_objective` is taken: by default all up to 128, else 32.
+        out: A folder to write the run to.
+        overwrite: Whether a run that is already in `out` may be replaced.
+        progress: Whether to show progress on standard error.
+
+    Raises:
+        InputError: For bad input, on every rank. Any other failure of a rank aborts the MPI job.
+    """
+    with open_job(comm, out, overwrite=overwrite) as job:
+        with job.team.together():
+            plan = Plan.checked(iterations, tol, record_every, worst_of)
+            method = as_method(method)
+        result = job.run(problem, graph, method, plan, x0=x0, progress=progress)
+        job.save(result, asdict(plan))
+        if result.status in ("diverged", "interrupted"):
+            note(f"{result.status}: {result.advice}")
+    return result
+
+
+def as_method(method: Any) -> Method:
+    if isinstance(method, str):
+        return method_named(method, {})
+    if isinstance(method, type) and issubclass(method, Method):
+        raise InputError(f"Pass an instance of the method, {method.__name__}(), and not its class.")
+    if not isinstance(method, Method):
+        raise InputError(f"The method must be a name or a method such as decopt.PenaltyAPG(), not {method!r}.")
+    return method
+
+
+def settings_of(method: Any) -> dict[str, Any]:
+    return {item.name: plain(getattr(method, item.name)) for item in fields(method)}
+
+
+@dataclass(frozen=True)
+class Job:
+    """A run's surroundings: its ranks, its notes so far, its folder (on rank 0) and its starting time."""
+
+    team: Team
+    notes: list[str]
+    folder: RunFolder | None
+    started: float
+
+    def run(
+        self, problem: Problem | None, graph: Any, method: Method, plan: Plan, *, x0: Any, progress: bool
+    ) -> Result:
+        team = self.team
+        asked = {
+            "method": repr((method.name, settings_of(method))),
+            "number of iterations, or tol,": repr(plan),
+        }
+        require_alike(team, asked, "Call solve with the same arguments on every rank.")
+        # Divergence is reported as a status, not as a stream of NumPy warnings.
+        with one_thread(), np.errstate(all="ignore"):
+            stage = set_up(team, problem, graph, x0)
+            with team.together():
+                method = method.resolve(stage.agents)
+            monitor = Monitor(stage, plan.worst_of)
+            setup_seconds = perf_counter() - self.started
+            with (
+                stop_requests([signal.SIGINT], impatient=team.size == 1) as signals,
+                progress_display(plan.iterations, "iteration", shown=progress and team.leads) as update,
+            ):
+                outcome = drive(stage, method, plan, monitor, signals, lambda k, last: update(k, _words(last)))
+        return self._result(stage, method, plan, monitor, outcome, setup_seconds)
+
+    def _result(
+        self,
+        stage: Stage,
+        method: Method,
+        plan: Plan,
+        monitor: Monitor,
+        outcome: Outcome,
+        setup_seconds: float,
+    ) -> Result:
+        facts, last, tally = stage.facts, outcome.history[-1], stage.agents._tally
+        measured = (
+            "objective",
+            "worst_objective",
+            "consensus_error",
+            "disagreement",
+            "stationarity",
+            "violation",
+        )
+        notes, setup_seconds, clock = self.team.broadcast(
+            [self.notes, setup_seconds, [record["seconds"] for record in outcome.history]]
+        )
+        history = {key: np.array([record[key] for record in outcome.history]) for key in last}
+        return Result(
+            status=outcome.status,
+            advice=plan.advice(outcome.status, outcome.history),
+            method=method.name,
+            settings=settings_of(method),
+            ranks=self.team.size,
+            iterations=last["iteration"],
+            **{key: facts[key] for key in ("problem", "agents", "rows", "features", "edges", "spectral_gap")},
+            x=monitor.mean,
+            **{key: last[key] for key in measured},
+            worst_of=len(monitor.sample),
+            counters={key: last[key] for key in COUNTERS},
+            between_ranks={
+                "messages": tally.rounds * facts["rank_links"],
+                "bytes": 8 * tally.numbers * facts["rows_sent"],
+            },
+            seconds={"setup": setup_seconds} | outcome.seconds,
+            notes=list(notes),
+            history=history | {"seconds": np.array(clock)},
+            agent_x=gather_rows(stage, outcome.state.x),
+            nodes=stage.names,
+        )
+
+    def save(self, result: Result, experiment: dict[str, Any]) -> None:
+        with self.team.together():
+            if self.folder:
+                self.folder.write(result, experiment)
+
+
+def _words(record: Record) -> str:
+    return f"objective {record['objective']:.8g}  consensus {record['consensus_error']:.1e}"
+
+
+@contextmanager
+def open_job(comm: Any, out: str | os.PathLike[str] | None, *, overwrite: bool) -> Iterator[Job]:
+    started = perf_counter()
+    with team_of(comm) as team, recorded_notes(aloud=team.leads) as notes, ExitStack() as held:
+        folder = None
+        with team.together():
+            if out is not None and team.leads:
+                folder = held.enter_context(RunFolder.claim(out, overwrite=overwrite))
+        yield Job(team, notes, folder, started)
