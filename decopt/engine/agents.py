@@ -7,6 +7,7 @@ import numpy as np
 
 from decopt.common.errors import note
 from decopt.common.types import Array, Step
+from decopt.engine.pilot import Pilot, Scales
 from decopt.engine.team import Team
 from decopt.functions.parts import Objective
 from decopt.network.exchange import Exchange
@@ -35,14 +36,14 @@ class Agents:
     penalty_norm = 1.0
 
     def __init__(
-        self, objective: Objective, exchange: Exchange, team: Team, *, n: int, dim: int, spectral_gap: float
+        self, objective: Objective, exchange: Exchange, team: Team, x0: Array, *, n: int, spectral_gap: float
     ) -> None:
-        self.n, self.dim, self.ids, self.spectral_gap = n, dim, exchange.patch.ids, spectral_gap
+        self.n, self.dim, self.ids, self.spectral_gap = n, x0.shape[1], exchange.patch.ids, spectral_gap
         #: Whether there is a constraint at all, and the least non-zero eigenvalue of its AᵀA.
         self.is_coupled, self.penalty_gap = n > 1, spectral_gap / 2
         self._f, self._h, self._exchange, self._team = objective.f, objective.h, exchange, team
         self._half_laplacian = exchange.coefficients(0.0, 0.5)
-        self._tally = Tally()
+        self._tally, self._pilot = Tally(), Pilot(objective, team, x0, n)
         has_h, differs = team.max(np.array([objective.h.count, not objective.h.shared], dtype=np.float64))
         self._h_differs = bool(has_h and differs)
         #: The last prox's result and the subgradient of h that it certifies, for the monitor.
@@ -65,6 +66,10 @@ class Agents:
     def mu(self) -> float:
         """min_i μ_i"""
         return abs(float(self._team.max(-self._f.mu.min(keepdims=True))[0]))
+
+    def scales(self, L: float) -> Scales:
+        """Estimates from a few centralised steps of length 1/L, for use in `resolve`."""
+        return self._pilot.proximal(L, h_differs=self._h_differs)
 
     def grad(self, x: Array) -> Array:
         """∇f_i(x_i), as a new array."""

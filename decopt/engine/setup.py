@@ -122,15 +122,8 @@ def set_up(team: Team, problem: Problem | None, graph: Any, x0: Any) -> Stage:
     else:
         objective = take_share(team)
     exchange = team.exchange(patch)
-    agents = Agents(
-        objective,
-        exchange,
-        team,
-        n=facts["agents"],
-        dim=facts["features"],
-        spectral_gap=facts["spectral_gap"],
-    )
     start = team.scatter(_rows_of(x0, ids) for ids in ids_by_rank)
+    agents = Agents(objective, exchange, team, start, n=facts["agents"], spectral_gap=facts["spectral_gap"])
     return Stage(team, agents, objective, exchange, start, facts, graph.names if team.leads else None)
 
 

@@ -31,7 +31,7 @@ class PenaltyMethod(Method):
     mu: Any = None
     schedule: Any = None
 
-    #: The convex schedule's default β, in units of L/√λ.
+    #: The convex schedule's default β, in units of stiffness/√λ; see `engine.pilot`.
     beta_factor: ClassVar[float]
 
     def __post_init__(self) -> None:
@@ -47,7 +47,7 @@ class PenaltyMethod(Method):
 
     @abstractmethod
     def strong_overtakes(self, beta_ratio: float) -> float:
-        """The iteration from which the strong schedule's penalty β/α_k is the greater.
+        """About the iteration from which the strong schedule has the smaller error.
 
         `beta_ratio` is the convex schedule's β over the strong one's.
         """
@@ -62,23 +62,29 @@ class PenaltyMethod(Method):
                 "The strong schedule needs every f_i to be strongly convex, but mu = 0. Add an l2 term "
                 "(it leaves an intercept free), give mu if you know it, or use schedule=convex."
             )
-        convex_beta = self._convex_beta(agents, L)
         least, most = (bound / agents.penalty_norm for bound in (self.strong_betas(L, mu) if mu else (0, 0)))
-        in_range = self.beta is None or least * (1 - 1e-9) <= self.beta <= most * (1 + 1e-9)
-        pays = mu > 0 and self.strong_overtakes(convex_beta / most) <= HORIZON
-        schedule = self.schedule or ("strong" if pays and in_range and agents.is_coupled else "convex")
-        if schedule == "strong" and not in_range:
-            note(
-                f"beta = {self.beta:g} is outside [{least:g}, {most:g}], where the strong schedule's rate is "
-                "proved. The run may be slow, or stall short of the optimum."
-            )
-        beta = self.beta or (most if schedule == "strong" else convex_beta)
+        beta, schedule = self.beta, self.schedule
+        if beta is not None:
+            in_range = least * (1 - 1e-9) <= beta <= most * (1 + 1e-9)
+            schedule = schedule or ("strong" if in_range else "convex")
+            if schedule == "strong" and not in_range:
+                note(
+                    f"beta = {beta:g} is outside [{least:g}, {most:g}], where the strong schedule's rate is "
+                    "proved. The run may be slow, or stall short of the optimum."
+                )
+        elif schedule != "strong":
+            beta = self._convex_beta(agents, L)
+            pays = mu > 0 and agents.is_coupled and self.strong_overtakes(beta / most) <= HORIZON
+            schedule = schedule or ("strong" if pays else "convex")
+        if self.beta is None and schedule == "strong":
+            beta = most
         return replace(self, beta=beta, L=L, mu=mu, schedule=schedule)
 
     def _convex_beta(self, agents: "Agents", L: float) -> float:
-        if not agents.is_coupled:  # With nothing to agree on, a penalty only shortens the step.
-            return 1e-9 * L if L else 1.0
-        return self.beta_factor * (L or 1.0) / math.sqrt(agents.penalty_norm * agents.penalty_gap)
+        if L and not agents.is_coupled:  # With nothing to agree on, a penalty only shortens the step.
+            return 1e-9 * L
+        beta = self.beta_factor * agents.scales(L).stiffness / math.sqrt(agents.penalty_norm * agents.penalty_gap)
+        return float(f"{beta:.3g}")
 
     def eta(self, agents: "Agents", alpha: float) -> float:
         return self.L + self.beta * agents.penalty_norm / alpha

@@ -35,7 +35,7 @@ class PenaltyAPG(PenaltyMethod):
     """
 
     name = "penalty-apg"
-    beta_factor = 0.15
+    beta_factor = 1.1
 
     def strong_betas(self, L: float, mu: float) -> tuple[float, float]:
         return mu * mu / (4 * L), mu

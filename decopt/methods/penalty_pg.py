@@ -31,13 +31,13 @@ class PenaltyPG(PenaltyMethod):
     """
 
     name = "penalty-pg"
-    beta_factor = 0.5
+    beta_factor = 3.0
 
     def strong_betas(self, L: float, mu: float) -> tuple[float, float]:
         return 0.0, mu
 
     def strong_overtakes(self, beta_ratio: float) -> float:
-        return beta_ratio * beta_ratio
+        return beta_ratio * beta_ratio / 4
 
     def init(self, agents: "Agents", x0: Array) -> State:
         return State(x0, 0)

@@ -86,6 +86,8 @@ def _tree(n: int, *, branching: int = 2) -> Indices:
 def _barbell(n: int, *, bridge: int | None = None) -> Indices:
     bridge = n % 2 if bridge is None else whole("bridge", bridge)
     bell, odd = divmod(n - bridge, 2)
+    if n == 1:
+        return _path(1)
     if odd or bell < 1:
         raise InputError(f"{n} agents less a bridge of {bridge} do not make two equal cliques. Change either number.")
     clique = _complete(bell)

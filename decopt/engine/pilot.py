@@ -1,0 +1,80 @@
+"""A rough look at the problem during set-up, from which methods take their default scales.
+
+The penalty methods' error bounds are least near β = ‖λ*‖/‖x0 − x*‖, and ‖λ*‖ ≤ ‖g − ḡ‖/√λ, where g holds
+the agents' gradients at x*. Neither is known beforehand, and L says little of them, so a few centralised
+steps estimate both. Only the estimates are kept: every method still starts from x0.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from decopt.common.types import Array
+from decopt.engine.team import Team
+from decopt.functions.parts import Objective
+
+STEPS = 50
+
+
+class Scales(NamedTuple):
+    """Root mean squares over the agents, each to two digits so that every placement gets the same."""
+
+    #: From x0 to the solution.
+    distance: float
+    #: Of the agents' gradients about their mean, at the solution.
+    spread: float
+    #: An upper scale for spread / distance: L, where the problem is smooth.
+    curvature: float
+
+    @property
+    def stiffness(self) -> float:
+        """spread / distance, kept within sound limits where either is next to 0 or the pilot failed."""
+        ratio = self.spread / self.distance if self.distance > 0 and self.spread >= 0 else 0.1 * self.curvature
+        return min(max(ratio, 1e-3 * self.curvature), 10 * self.curvature)
+
+
+def two_digits(number: float) -> float:
+    return float(f"{number:.1e}")
+
+
+class Pilot:
+    def __init__(self, objective: Objective, team: Team, x0: Array, n: int) -> None:
+        self._f, self._h, self._team, self._x0, self._n = objective.f, objective.h, team, x0, n
+
+    def _mean(self, rows: Array) -> Array:
+        return self._team.sum(rows.sum(axis=0)) / self._n
+
+    def _size(self, rows: Array) -> float:
+        return math.sqrt(self._mean((rows * rows).sum(axis=1, keepdims=True))[0])
+
+    def _for_all(self, point: Array) -> Array:
+        return np.tile(point, (len(self._x0), 1))
+
+    def proximal(self, L: float, *, h_differs: bool) -> Scales:
+        """Accelerated proximal gradient on F. Where the h_i differ, their proxes are averaged."""
+        x = before = self._mean(self._x0)
+        curvature = (max(L, self._knee(x)) if h_differs else L) or 1.0
+        step = 1 / curvature
+        for k in range(STEPS):
+            y = x + k / (k + 3) * (x - before)
+            at = self._for_all(y)
+            pulls = self._f.grad(at)
+            if h_differs:
+                pulls = (at - self._h.prox(at - step * pulls, step)) / step
+            pull = self._mean(pulls)
+            if not np.isfinite(pull).all():
+                return Scales(math.nan, math.nan, curvature)
+            before, x = x, y - step * pull
+            if not h_differs:
+                x = self._h.prox(x[None], step)[0]
+        return Scales(two_digits(self._size(self._x0 - x)), two_digits(self._size(pulls - pull)), curvature)
+
+    def _knee(self, point: Array) -> float:
+        """1/step for the step around which the proxes move the most: the h_i's counterpart of L."""
+        at = self._for_all(point)
+        steps = 10.0 ** np.arange(-8, 9)
+        moves = np.array([self._size(at - self._h.prox(at, step)) for step in steps.tolist()])
+        gains = np.diff(moves)
+        levels_off = gains.max() > 1e-9 * moves.max() and gains[-1] < 1e-3 * gains.max()
+        return float(1 / steps[np.argmax(gains > 0.999 * gains.max())]) if levels_off else 0.0

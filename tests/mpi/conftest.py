@@ -1,0 +1,54 @@
+"""These tests run on 8 real ranks at once, through pytest-mpi; scripts/test starts them."""
+
+import os
+import sys
+import time
+from contextlib import contextmanager
+
+import pytest
+from mpi4py import MPI
+
+WORLD = MPI.COMM_WORLD
+
+
+def pytest_configure():
+    if WORLD.rank:  # One report is enough; a failure on any rank is printed below.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        item.add_marker(pytest.mark.mpi(min_size=8))
+        item.add_marker(pytest.mark.timeout(100))
+
+
+def pytest_runtest_logreport(report):
+    """A rank that fails would leave the others waiting in a collective."""
+    if report.failed:
+        print(f"\nFAILED on rank {WORLD.rank}: {report.nodeid}\n{report.longreprtext}", file=sys.stderr, flush=True)
+        time.sleep(0.5)
+        WORLD.Abort(1)
+
+
+@contextmanager
+def _last(ranks):
+    inside = WORLD.rank >= WORLD.size - ranks
+    comm = WORLD.Split(0 if inside else MPI.UNDEFINED)
+    yield comm if inside else None
+    request = WORLD.Ibarrier()
+    while not request.Test():
+        time.sleep(0.002)
+    if inside:
+        comm.Free()
+
+
+@pytest.fixture
+def on_ranks():
+    """`on_ranks(n, body)` calls body(comm) on a communicator of the last n ranks, while the others sleep."""
+
+    def run(ranks, body):
+        with _last(ranks) as comm:
+            if comm is not None:
+                body(comm)
+
+    return run

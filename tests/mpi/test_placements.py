@@ -1,0 +1,165 @@
+"""One agent per rank, blocks of agents, and one process all do the same thing."""
+
+from collections import Counter
+
+import networkx as nx
+import numpy as np
+import plain
+import pytest
+from mpi4py import MPI
+from numpy.testing import assert_allclose
+from scipy import sparse
+
+from decopt import L1, InputError, PenaltyAPG, PenaltyPG, Problem, Smooth, solve
+
+GRAPHS = {"ring": nx.cycle_graph(8), "star": nx.star_graph(7), "irregular": plain.irregular()}
+
+
+def data_problem(loss="logistic", agents=8, thin=False):
+    X, y = plain.sample(loss)
+    X = sparse.csr_array(X * (X > 0.5)) if thin else X
+    return Problem.from_data(X, y, agents=agents, loss=loss, l1=0.01, l2=0.05)
+
+
+def assert_same_run(comm, problem, graph, method, **options):
+    result = solve(problem, graph, method, comm=comm, **options)
+    assert result.ranks == comm.size
+    assert comm.bcast(result.summary()) == result.summary()
+    if comm.rank:
+        assert result.agent_x is None
+        return
+    alone = solve(problem, graph, method, **options)
+    assert (result.status, result.settings, result.counters) == (alone.status, alone.settings, alone.counters)
+    assert_allclose(result.agent_x, alone.agent_x, rtol=0, atol=1e-10)
+    for column in alone.history.keys() - {"seconds"}:
+        assert_allclose(result.history[column], alone.history[column], rtol=0, atol=1e-10, err_msg=column)
+
+
+@pytest.mark.parametrize("ranks", [1, 3, 8])
+@pytest.mark.parametrize("graph", GRAPHS)
+@pytest.mark.parametrize("method", [PenaltyPG, PenaltyAPG])
+@pytest.mark.parametrize("schedule", ["convex", "strong"])
+def test_placements_agree(on_ranks, ranks, graph, method, schedule):
+    on_ranks(
+        ranks,
+        lambda comm: assert_same_run(comm, data_problem(), GRAPHS[graph], method(schedule=schedule), iterations=100),
+    )
+
+
+@pytest.mark.parametrize("ranks", [3, 8])
+@pytest.mark.parametrize(("loss", "thin"), [("squared", False), ("huber", True)])
+def test_placements_agree_on_other_data_and_on_when_to_stop(on_ranks, ranks, loss, thin):
+    x0 = np.arange(40.0).reshape(8, 5) / 40
+    on_ranks(
+        ranks,
+        lambda comm: assert_same_run(
+            comm, data_problem(loss, 8, thin), plain.irregular(), "penalty-apg", tol=1e-2, x0=x0
+        ),
+    )
+
+
+@pytest.mark.parametrize(("agents", "ranks"), [(1, 1), (2, 2), (2, 1), (9, 8), (50, 4)])
+def test_few_and_many_agents(on_ranks, agents, ranks):
+    on_ranks(
+        ranks,
+        lambda comm: assert_same_run(comm, data_problem(agents=agents), "geometric", "penalty-apg", iterations=50),
+    )
+
+
+@pytest.mark.parametrize("ranks", [3, 8])
+def test_own_functions_are_made_only_where_their_agent_lives(on_ranks, ranks):
+    made = []
+
+    def functions(i):
+        made.append(i)
+        f = Smooth(lambda x: (x - i) @ (x - i), lambda x: 2 * (x - i), L=2) if i % 3 else None
+        return f, L1(i / 10) if i > 4 else None
+
+    def body(comm):
+        problem = Problem.from_agents(functions, agents=8, dim=2)
+        solve(problem, "ring", iterations=0, comm=comm)
+        assert made == np.array_split(range(8), ranks)[comm.rank].tolist()
+        assert_same_run(comm, problem, plain.irregular(), "penalty-apg", iterations=60)
+
+    on_ranks(ranks, body)
+
+
+def test_only_rank_0_needs_the_data_and_the_graph(on_ranks):
+    def body(comm):
+        given = (None, None) if comm.rank else (data_problem(), plain.irregular())
+        expected = solve(data_problem(), plain.irregular(), iterations=20).x
+        assert_allclose(solve(*given, iterations=20, comm=comm).x, expected, atol=1e-14)
+
+    on_ranks(3, body)
+
+
+class Spy:
+    """Passes every call on to a real communicator, and keeps a log."""
+
+    def __init__(self, comm, log):
+        self._comm, self._log = comm, log
+
+    def __getattr__(self, name):
+        def call(*arguments, **options):
+            self._log.append((name, arguments, options))
+            result = getattr(self._comm, name)(*arguments, **options)
+            return Spy(result, self._log) if isinstance(result, MPI.Comm) else result
+
+        return call
+
+
+@pytest.mark.parametrize(("ranks", "collective"), [(8, "Neighbor_alltoall"), (3, "Neighbor_alltoallv")])
+def test_counters_match_a_spy_on_the_communicator(on_ranks, ranks, collective):
+    log, in_steps = [], []
+
+    class Watched(PenaltyAPG):
+        def step(self, agents, state):
+            before = len(log)
+            state = super().step(agents, state)
+            in_steps.extend(log[before:])
+            return state
+
+    def body(comm):
+        graph = plain.irregular()
+        result = solve(data_problem(), graph, Watched(), iterations=1000, comm=Spy(comm, log))
+        assert [name for name, _, _ in in_steps] == [collective] * result.counters["rounds"]
+        calls = Counter(name for name, _, _ in log)
+        assert all(name[0].isupper() for name in calls), "mpi4py's lower-case calls pickle"
+        assert calls["Allreduce"] < 200
+        ((_, (sources, targets), options),) = [call for call in log if call[0] == "Create_dist_graph_adjacent"]
+        assert options == {"reorder": False}
+        seen = {
+            "messages": comm.allreduce(len(in_steps) * len(targets)),
+            "bytes": comm.allreduce(sum(len(send[0]) for _, (send, _), _ in in_steps)),
+        }
+        assert seen == result.between_ranks
+        if ranks == 8:
+            assert sources == targets == sorted(graph[comm.rank])
+            assert seen.items() <= result.counters.items()
+
+    on_ranks(ranks, body)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (lambda rank: (data_problem(agents=2), "ring", 5), "3 ranks but only 2 agents"),
+        (lambda rank: (data_problem(), nx.Graph([(0, 1)] + [(2, j) for j in range(3, 8)]), 5), "sizes 6, 2"),
+        (lambda rank: (data_problem(thin=rank == 2), "ring", 5), "On rank 2: The problem differs"),
+        (lambda rank: (data_problem(), nx.random_regular_graph(3, 8, seed=rank), 5), "On rank 1: The graph differs"),
+        (lambda rank: (data_problem(), "ring", 5 + rank), "On rank 1: The number of iterations"),
+        (
+            lambda rank: (Problem.from_agents(lambda i: (None, i // 7 or None), agents=8, dim=1), "ring", 5),
+            "h of agent 7",
+        ),
+        (lambda rank: (None if rank else Problem.from_agents(print, agents=8, dim=1), "ring", 5), "every rank"),
+    ],
+)
+def test_bad_input_raises_on_every_rank_and_leaves_the_communicator_usable(on_ranks, arguments, message):
+    def body(comm):
+        problem, graph, iterations = arguments(comm.rank)
+        with pytest.raises(InputError, match=message):
+            solve(problem, graph, iterations=iterations, comm=comm)
+        assert solve(data_problem(), "ring", iterations=2, comm=comm).iterations == 2
+
+    on_ranks(3, body)

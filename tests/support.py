@@ -1,0 +1,100 @@
+"""Starting real processes and ranks. As a script, `support.py RANKS COMMAND…` runs COMMAND on that many."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+
+ROOT = Path(__file__).resolve().parent.parent
+SHARED = ROOT.parent / "shared" / "data"
+DECOPT = Path(sys.executable).with_name("decopt")
+MAIN_JOB = "run --data breast_cancer --standardize --loss logistic --l1 0.01 --l2 0.01 --topology ring"
+#: CVXPY and scikit-learn agree on it; test_accuracy.py finds it again.
+MAIN_OPTIMUM = 0.186440462047
+
+
+class Finished(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out)
+
+    def refusal(self):
+        """The one message of a refusal."""
+        assert self.status == 2, self
+        assert "Traceback" not in self.err
+        (message,) = [line for line in self.err.splitlines() if line.startswith("decopt: error: ")]
+        return message
+
+
+def shared(name):
+    if not (SHARED / name).exists():
+        pytest.skip(f"the public data file {name} is not in ../shared/data")
+    return SHARED / name
+
+
+def words(*arguments):
+    """Text is split at spaces; paths, numbers and the items of a list stay whole."""
+    groups = (
+        item.split() if isinstance(item, str) else item if isinstance(item, list) else [item] for item in arguments
+    )
+    return [str(word) for group in groups for word in group]
+
+
+@cache
+def _launcher():
+    # In a child, because this process must not load MPI.
+    code = "import json, decopt.engine.launch as m; print(json.dumps(m.launcher_command(1)))"
+    return json.loads(subprocess.run([sys.executable, "-c", code], capture_output=True, check=True, timeout=60).stdout)
+
+
+def mpiexec(ranks):
+    launcher, _, _, *flags = _launcher()
+    return [Path(launcher), "-n", ranks, *flags]
+
+
+def is_open_mpi():
+    return "--oversubscribe" in _launcher()
+
+
+@contextmanager
+def started(*arguments, env=None, **options):
+    """A process in a group of its own, which is ended on the way out."""
+    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(
+        words(*arguments), env=os.environ | (env or {}), start_new_session=True, **pipes | options
+    ) as process:
+        try:
+            yield process
+        finally:
+            if process.poll() is None:
+                process.terminate()  # A launcher then ends its ranks, which have groups of their own.
+                with suppress(subprocess.TimeoutExpired):
+                    process.wait(5)
+                with suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGKILL)
+
+
+def finish(process, limit=120):
+    out, err = process.communicate(timeout=limit)
+    return Finished(process.returncode, out, err)
+
+
+def execute(*arguments, limit=120, **options):
+    with started(*arguments, **options) as process:
+        return finish(process, limit)
+
+
+if __name__ == "__main__":
+    with started(*mpiexec(sys.argv[1]), sys.argv[2:], stdout=None, stderr=None) as job:
+        sys.exit(job.wait(timeout=280))

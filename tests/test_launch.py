@@ -1,0 +1,109 @@
+"""Whole jobs under a real launcher: how they start, and how they end when something goes wrong."""
+
+import json
+import signal
+import sys
+from pathlib import Path
+
+import pytest
+from support import DECOPT, MAIN_JOB, MAIN_OPTIMUM, execute, finish, is_open_mpi, mpiexec, started
+
+pytestmark = pytest.mark.launches
+SMALL = "run --data synthetic:rows=60,features=4"
+PYTHON = Path(sys.executable)
+
+PROGRAM = """
+import os, sys
+import decopt
+
+comm = decopt.world()
+rank, calls = comm.Get_rank(), []
+
+def grad(x):
+    calls.append(1)
+    if len(calls) == 200:
+        {in_the_loop}
+    return x - rank
+
+{before}
+problem = decopt.Problem.from_agents(lambda i: (decopt.Smooth(sum, grad, L=1), None), agents=4, dim=2)
+decopt.solve(problem, "ring", iterations=10**9, comm=comm)
+"""
+
+
+def test_the_main_job():
+    summary = execute(*mpiexec(8), DECOPT, MAIN_JOB, "--json").json()
+    assert (summary["agents"], summary["ranks"]) == (8, 8)
+    assert abs(summary["objective"] - MAIN_OPTIMUM) < 1e-5
+    assert summary["between_ranks"]["bytes"] == summary["counters"]["bytes"]
+
+
+def test_ranks_starts_its_own_launcher(cli, tmp_path):
+    job = SMALL, "--agents 7 --topology erdos-renyi --iterations 50 --json"
+    ranked = execute(DECOPT, *job, "--ranks 3 --out", tmp_path / "run").json()
+    alone = cli(*job).json()
+    assert (ranked["ranks"], ranked["counters"]) == (3, alone["counters"])
+    assert ranked["x"] == pytest.approx(alone["x"], abs=1e-10)
+    assert json.loads((tmp_path / "run/summary.json").read_text()) == ranked
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--agents 2", "3 ranks but only 2 agents"),
+        ("--data nowhere.svm", "no data file 'nowhere.svm'"),
+        ("--nonsense", "No such option"),
+        ("--ranks 2", "--ranks is 2, but the launcher started 3"),
+    ],
+)
+def test_bad_input_gets_one_message_from_all_the_ranks(flags, message):
+    assert message in execute(*mpiexec(3), DECOPT, SMALL, flags, limit=60).refusal()
+
+
+@pytest.mark.parametrize(
+    ("in_the_loop", "before", "rank", "message"),
+    [
+        ("rank == 2 and 1 / 0", "", 2, "ZeroDivisionError"),
+        ("1 / 0", "", 0, "ZeroDivisionError"),
+        ("rank == 1 and sys.exit(0)", "", 1, "SystemExit"),
+        ("if rank == 3: return 0.0", "", 3, "The grad of agent 3 must return"),
+        ("pass", "rank == 1 and {}['key']", 1, "KeyError"),
+    ],
+    ids=["one rank", "every rank", "exit", "bad shape", "outside solve"],
+)
+def test_a_failure_ends_the_job_with_one_message(tmp_path, in_the_loop, before, rank, message):
+    (tmp_path / "job.py").write_text(PROGRAM.format(in_the_loop=in_the_loop, before=before))
+    finished = execute(*mpiexec(4), PYTHON, tmp_path / "job.py", limit=40)
+    assert finished.status != 0
+    assert finished.err.count("decopt: error:") == 1
+    assert f"rank {rank} of 4 failed" in finished.err
+    assert message in finished.err
+
+
+def test_a_fault_on_one_rank_of_the_console_command_ends_the_job(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(
+        "import os\n"
+        "if '2' in (os.environ.get('PMI_RANK'), os.environ.get('OMPI_COMM_WORLD_RANK')):\n"
+        "    from decopt.methods.penalty_apg import PenaltyAPG\n"
+        "    step = PenaltyAPG.step\n"
+        "    PenaltyAPG.step = lambda self, agents, state: step(self, agents, state) if state.k < 99 else 1 / 0\n"
+    )
+    finished = execute(*mpiexec(3), DECOPT, SMALL, "--iterations 1e9", env={"PYTHONPATH": str(tmp_path)}, limit=40)
+    assert (finished.status, finished.err.count("decopt: error: rank 2 of 3 failed")) == (1, 1)
+
+
+def test_ctrl_c_stops_all_ranks_at_one_iteration():
+    if is_open_mpi():
+        pytest.skip("Open MPI does not pass SIGINT on to its ranks")
+    with started(*mpiexec(3), DECOPT, SMALL, "--iterations 1e9 --json") as process:
+        assert process.stderr.readline().startswith("iteration 0/")
+        process.send_signal(signal.SIGINT)
+        out = finish(process, 30).out
+    summary = json.loads(out[out.index("{") :])  # mpiexec announces the signal there first.
+    assert (summary["status"], summary["counters"]["gradients"]) == ("interrupted", 3 * summary["iterations"])
+
+
+def test_copies_of_rank_0_are_refused_before_anything_is_written(tmp_path):
+    finished = execute(DECOPT, SMALL, "--out", tmp_path / "run", env={"SLURM_STEP_NUM_TASKS": "4"})
+    assert f"srun --mpi={'pmix' if is_open_mpi() else 'pmi2'}" in finished.refusal()
+    assert not (tmp_path / "run").exists()
