@@ -38,8 +38,7 @@ def test_a_wheel_without_mpi_and_then_with_it_and_a_git_url(tmp_path):
     assert reaches_the_optimum(*on_eight, ranks=8, cwd=tmp_path)
 
     succeed(tools / "pip", "uninstall --yes decopt-mpi mpich")
-    (tmp_path / "wanted.txt").write_text(f"decopt-mpi[mpich] @ git+{ROOT.as_uri()}")
-    succeed(tools / "pip", "install -r", tmp_path / "wanted.txt")
+    succeed(tools / "pip", "install", [f"decopt-mpi[mpich] @ git+{ROOT.as_uri().replace('//', '//localhost', 1)}"])
     assert reaches_the_optimum(*on_eight, ranks=8, cwd=tmp_path)
 
 

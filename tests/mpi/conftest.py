@@ -1,6 +1,6 @@
 """These tests run on 8 real ranks at once, through pytest-mpi; scripts/test starts them."""
 
-import os
+import io
 import sys
 import time
 from contextlib import contextmanager
@@ -11,9 +11,10 @@ from mpi4py import MPI
 WORLD = MPI.COMM_WORLD
 
 
-def pytest_configure():
+@pytest.hookimpl(tryfirst=True)
+def pytest_sessionstart(session):
     if WORLD.rank:  # One report is enough; a failure on any rank is printed below.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        session.config.get_terminal_writer()._file = io.StringIO()
 
 
 def pytest_collection_modifyitems(items):
