@@ -11,13 +11,17 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "common.errors": ("DecoptWarning", "InputError"),
+    "engine.agents": ("Agents",),
     "engine.launch": ("world",),
     "engine.problem": ("Problem",),
     "engine.result": ("Result",),
+    "functions.box_support": ("TotalVariation",),
     "functions.own": ("Nonsmooth", "Smooth"),
-    "functions.regularisers": ("L1",),
+    "functions.regularisers": ("ElasticNet", "GroupLasso", "L1", "L2Norm"),
+    "functions.sets": ("Box", "HalfSpace", "L1Ball", "L2Ball", "NonNegative", "Simplex"),
     "methods.penalty_apg": ("PenaltyAPG",),
     "methods.penalty_pg": ("PenaltyPG",),
+    "study.constrained": ("ConstrainedResult", "solve_constrained"),
     "study.solving": ("solve",),
 }
 __all__ = sorted(name for names in _HOMES.values() for name in names)
@@ -25,14 +29,27 @@ __all__ = sorted(name for names in _HOMES.values() for name in names)
 if TYPE_CHECKING:
     from decopt.common.errors import DecoptWarning as DecoptWarning
     from decopt.common.errors import InputError as InputError
+    from decopt.engine.agents import Agents as Agents
     from decopt.engine.launch import world as world
     from decopt.engine.problem import Problem as Problem
     from decopt.engine.result import Result as Result
+    from decopt.functions.box_support import TotalVariation as TotalVariation
     from decopt.functions.own import Nonsmooth as Nonsmooth
     from decopt.functions.own import Smooth as Smooth
     from decopt.functions.regularisers import L1 as L1
+    from decopt.functions.regularisers import ElasticNet as ElasticNet
+    from decopt.functions.regularisers import GroupLasso as GroupLasso
+    from decopt.functions.regularisers import L2Norm as L2Norm
+    from decopt.functions.sets import Box as Box
+    from decopt.functions.sets import HalfSpace as HalfSpace
+    from decopt.functions.sets import L1Ball as L1Ball
+    from decopt.functions.sets import L2Ball as L2Ball
+    from decopt.functions.sets import NonNegative as NonNegative
+    from decopt.functions.sets import Simplex as Simplex
     from decopt.methods.penalty_apg import PenaltyAPG as PenaltyAPG
     from decopt.methods.penalty_pg import PenaltyPG as PenaltyPG
+    from decopt.study.constrained import ConstrainedResult as ConstrainedResult
+    from decopt.study.constrained import solve_constrained as solve_constrained
     from decopt.study.solving import solve as solve
 
 

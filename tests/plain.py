@@ -105,7 +105,7 @@ def bundled(name):
     return preprocessing.scale(X), 2.0 * y - 1 if len(set(y)) == 2 else preprocessing.scale(y)
 
 
-def optimum(X, y, loss, l1=0.0, l2=0.0, *, intercept=False):
+def optimum(X, y, loss, l1=0.0, l2=0.0, tv=0.0, *, intercept=False):
     """F* and x* by CVXPY."""
     import cvxpy as cp
 
@@ -116,8 +116,13 @@ def optimum(X, y, loss, l1=0.0, l2=0.0, *, intercept=False):
         "logistic": lambda: cp.logistic(-cp.multiply(y, z)),
         "squared": lambda: cp.square(z - y) / 2,
         "huber": lambda: cp.huber(z - y) / 2,
+        "hinge": lambda: cp.pos(1 - cp.multiply(y, z)),
+        "absolute": lambda: cp.abs(z - y),
+        "quantile:tau=0.8": lambda: cp.maximum(0.8 * (y - z), 0.2 * (z - y)),
     }
-    return minimum(cp.sum(losses[loss]()) / len(y) + l1 * cp.norm1(w) + l2 / 2 * cp.sum_squares(w)), x.value
+    return minimum(
+        cp.sum(losses[loss]()) / len(y) + l1 * cp.norm1(w) + l2 / 2 * cp.sum_squares(w) + tv * cp.tv(w)
+    ), x.value
 
 
 def minimum(objective, constraints=()):

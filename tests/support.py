@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -93,6 +94,28 @@ def finish(process, limit=120):
 def execute(*arguments, limit=120, **options):
     with started(*arguments, **options) as process:
         return finish(process, limit)
+
+
+def descendants(pid):
+    """The processes below one that a test started, parents first."""
+    children = [
+        int(child) for file in Path(f"/proc/{pid}/task").glob("*/children") for child in file.read_text().split()
+    ]
+    return [each for child in children for each in (child, *descendants(child))]
+
+
+def is_running(pid):
+    with suppress(OSError):
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    return False
+
+
+def wait_until(condition, limit=30, pause=0.02):
+    deadline = time.monotonic() + limit
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(pause)
+    return result
 
 
 if __name__ == "__main__":

@@ -67,6 +67,8 @@ def test_the_run_folder_holds_the_run_and_can_repeat_it(cli, monkeypatch):
     assert experiment["versions"]["numpy"] == np.__version__
     monkeypatch.chdir("/")
     assert cli("run --json", folder / "experiment.toml").json()["x"] == summary["x"]
+    assert experiment["chosen"]["mu"] == 0.1
+    assert cli("run --json --l2 0.001", folder / "experiment.toml").json()["settings"]["mu"] == 0.001
 
 
 def test_a_run_is_replaced_only_on_request_and_only_by_a_whole_one(cli):

@@ -93,3 +93,8 @@ def test_synthetic_data_has_the_size_and_conditioning_asked_for():
 def test_every_bundled_set_runs(cli, name):
     summary = cli("run --standardize --agents 4 --iterations 20 --json --data", name).json()
     assert summary["problem"]["loss"] == ("logistic" if name == "breast_cancer" else "squared")
+
+
+def test_standardising_away_a_bias_column_draws_a_note():
+    with pytest.warns(DecoptWarning, match="Feature 6 is constant.*--intercept"):
+        Problem.from_data(np.column_stack([X, np.ones(len(X))]), Y, agents=2, standardize=True)

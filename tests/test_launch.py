@@ -6,7 +6,19 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import DECOPT, MAIN_JOB, MAIN_OPTIMUM, execute, finish, is_open_mpi, mpiexec, started
+from support import (
+    DECOPT,
+    MAIN_JOB,
+    MAIN_OPTIMUM,
+    descendants,
+    execute,
+    finish,
+    is_open_mpi,
+    is_running,
+    mpiexec,
+    started,
+    wait_until,
+)
 
 pytestmark = pytest.mark.launches
 SMALL = "run --data synthetic:rows=60,features=4"
@@ -93,14 +105,23 @@ def test_a_fault_on_one_rank_of_the_console_command_ends_the_job(tmp_path):
 
 
 def test_ctrl_c_stops_all_ranks_at_one_iteration():
-    if is_open_mpi():
-        pytest.skip("Open MPI does not pass SIGINT on to its ranks")
-    with started(*mpiexec(3), DECOPT, SMALL, "--iterations 1e9 --json") as process:
+    with started(DECOPT, SMALL, "--ranks 3 --iterations 1e9 --json") as process:
         assert process.stderr.readline().startswith("iteration 0/")
         process.send_signal(signal.SIGINT)
-        out = finish(process, 30).out
-    summary = json.loads(out[out.index("{") :])  # mpiexec announces the signal there first.
-    assert (summary["status"], summary["counters"]["gradients"]) == ("interrupted", 3 * summary["iterations"])
+        finished = finish(process, 30)
+    summary = json.loads(finished.out)
+    assert (finished.status, summary["status"]) == (4, "interrupted")
+    assert summary["counters"]["gradients"] == 3 * summary["iterations"]
+
+
+def test_killing_the_command_leaves_no_rank_running():
+    with started(DECOPT, SMALL, "--ranks 2 --iterations 1e9") as process:
+        assert process.stderr.readline().startswith("iteration 0/")
+        ranks = descendants(process.pid)
+        process.kill()
+        finish(process, 30)
+    assert len(ranks) >= 3
+    wait_until(lambda: not any(map(is_running, ranks)))
 
 
 def test_copies_of_rank_0_are_refused_before_anything_is_written(tmp_path):

@@ -118,3 +118,12 @@ def test_nan_ends_as_diverged():
 def test_malformed_functions_are_refused(returned, message):
     with pytest.raises(InputError, match=message):
         solve(problem(lambda i: returned), "ring")
+
+
+def test_a_blow_up_in_the_first_step_is_divergence():
+    def functions(i):
+        return Smooth(lambda x: np.exp(x).sum() - 50 * x.sum(), lambda x: np.exp(x) - 50, L=1), None
+
+    with pytest.warns(DecoptWarning, match="diverged") as caught:
+        assert solve(problem(functions), "ring", PenaltyAPG(beta=0.01), iterations=50).status == "diverged"
+    assert caught[0].filename == __file__

@@ -1,7 +1,11 @@
 """`--ranks`: the command starts itself again under mpiexec."""
 
 import os
+import signal
+import subprocess
 import sys
+import time
+from types import FrameType
 from typing import Any
 
 import click
@@ -12,7 +16,7 @@ from decopt.engine.launch import launcher_command, world
 
 
 def communicator(ranks: int | None) -> Any:
-    """The communicator to run on. Where ranks must first be started, this process becomes their launcher."""
+    """The communicator to run on. Where ranks must first be started, this process starts them and then exits."""
     comm = world()
     if ranks is None:
         return comm
@@ -33,4 +37,34 @@ def communicator(ranks: int | None) -> Any:
         *click.get_current_context().obj,
     ]
     terminal = {"TTY_COMPATIBLE": "1"} if sys.stderr.isatty() else {}
-    os.execve(command[0], command, os.environ | terminal | {"DECOPT_RELAUNCHED": "1"})
+    raise click.exceptions.Exit(_supervise(command, os.environ | terminal | {"DECOPT_RELAUNCHED": "1"}))
+
+
+def _supervise(command: list[str], environment: dict[str, str]) -> int:
+    """Run the launcher, and turn each request to stop into SIGUSR1, the one signal that every launcher forwards.
+
+    On SIGINT or SIGTERM, Open MPI would kill its ranks before they had saved, and MPICH would write to
+    standard output. A second request does end the job at once.
+    """
+    launcher = subprocess.Popen(
+        command, env=environment, stdin=subprocess.DEVNULL, start_new_session=True, preexec_fn=_end_with_parent
+    )
+    first: list[float] = []
+
+    def pass_on(number: int, _frame: FrameType | None) -> None:
+        first.append(time.monotonic())
+        insists = number != signal.SIGUSR1 and first[-1] - first[0] > 1
+        launcher.send_signal(signal.SIGTERM if insists else signal.SIGUSR1)
+
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1, signal.SIGHUP):
+        signal.signal(number, pass_on)
+    status = launcher.wait()
+    return status if status >= 0 else 128 - status
+
+
+def _end_with_parent() -> None:
+    """So that killing the command with SIGKILL leaves no ranks running (Linux's PR_SET_PDEATHSIG)."""
+    if sys.platform == "linux":
+        import ctypes
+
+        ctypes.CDLL(None).prctl(1, signal.SIGKILL)

@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from decopt.cli.options import json_flag
 from decopt.cli.ranks import communicator
 from decopt.cli.summary import readable
 from decopt.common.specs import key_values, literal
@@ -34,7 +35,7 @@ def experiment_flags(command: Callable[..., Any]) -> Callable[..., Any]:
 @click.argument("file", metavar="[EXPERIMENT.toml]", required=False, type=Path)
 @experiment_flags
 @click.option("--overwrite", is_flag=True, help="Replace a run that is already in the --out folder.")
-@click.option("--json", "as_json", is_flag=True, help="Print one JSON object, and nothing else, to standard output.")
+@json_flag
 def run(file: Path | None, overwrite: bool, as_json: bool, **flags: Any) -> int:
     """Solve a problem on a network of agents.
 

@@ -1,9 +1,12 @@
 """The one exception for bad input, and notes for what a user should know but need not fix."""
 
+import sys
+import traceback
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import takewhile
 
 
 class InputError(ValueError):
@@ -18,7 +21,10 @@ class DecoptWarning(UserWarning):
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, DecoptWarning, stacklevel=3)
+    """The warning points at the user's own line."""
+    frames = (frame for frame, _ in traceback.walk_stack(sys._getframe()))
+    ours = takewhile(lambda frame: frame.f_globals.get("__name__", "").startswith("decopt."), frames)
+    warnings.warn(message, DecoptWarning, stacklevel=len(list(ours)) + 1)
 
 
 _listener: ContextVar[Callable[[str], None]] = ContextVar("listener", default=_warn)

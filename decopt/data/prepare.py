@@ -51,6 +51,10 @@ class Columns(NamedTuple):
             return sparse.csr_array((X.data / divisor[X.indices], X.indices, X.indptr), shape=X.shape)
         return (X - self.mean) / divisor
 
+    def note_lost_bias(self) -> None:
+        if len(constant := np.flatnonzero((self.deviation == 0) & (self.mean != 0))):
+            note(f"Feature {constant[0] + 1} is constant, so standardising makes it 0. For a bias, use --intercept.")
+
     def note_bad_scaling(self) -> None:
         """Sizes below 1 count as 1: a rare feature of sparse data is small on average, and harmless."""
         sizes = np.hypot(self.mean, self.deviation)

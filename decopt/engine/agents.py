@@ -1,15 +1,18 @@
 """A method's only way to the world. It does the counting, so that no method can miscount."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from decopt.common.errors import note
 from decopt.common.types import Array, Step
-from decopt.engine.pilot import Pilot, Scales
+from decopt.engine.pilot import Pilot
 from decopt.engine.team import Team
-from decopt.functions.parts import Objective
+from decopt.functions.parts import InnerSolver, Objective
+from decopt.methods.inner_dual import dual
 from decopt.network.exchange import Exchange
 
 
@@ -26,6 +29,16 @@ class Tally:
     inner_steps: int = 0
 
 
+class LastProx(NamedTuple):
+    """What the latest prox certifies: `subgradients` of h at `x`, up to `slack`."""
+
+    x: Array
+    subgradients: Array
+    slack: float = 0.0
+    #: This rank's sums of the error asked for, the error certified, and the floor that rounding set.
+    errors: tuple[float, float, float] = (0.0, 0.0, 0.0)
+
+
 class Agents:
     """The agents of this rank. Every array has one row for each of them.
 
@@ -36,18 +49,32 @@ class Agents:
     penalty_norm = 1.0
 
     def __init__(
-        self, objective: Objective, exchange: Exchange, team: Team, x0: Array, *, n: int, spectral_gap: float
+        self,
+        objective: Objective,
+        exchange: Exchange,
+        team: Team,
+        x0: Array,
+        *,
+        n: int,
+        spectral_gap: float,
+        iterations: int,
     ) -> None:
         self.n, self.dim, self.ids, self.spectral_gap = n, x0.shape[1], exchange.patch.ids, spectral_gap
-        #: Whether there is a constraint at all, and the least non-zero eigenvalue of its AᵀA.
-        self.is_coupled, self.penalty_gap = n > 1, spectral_gap / 2
+        self.iterations = iterations
+        #: Whether there is a constraint at all.
+        self.is_coupled = n > 1
         self._f, self._h, self._exchange, self._team = objective.f, objective.h, exchange, team
         self._half_laplacian = exchange.coefficients(0.0, 0.5)
         self._tally, self._pilot = Tally(), Pilot(objective, team, x0, n)
-        has_h, differs = team.max(np.array([objective.h.count, not objective.h.shared], dtype=np.float64))
-        self._h_differs = bool(has_h and differs)
-        #: The last prox's result and the subgradient of h that it certifies, for the monitor.
-        self._last_prox: tuple[Array, Array] | None = None
+        h = objective.h
+        own = [h.count, not h.shared, not h.exact, not h.has_prox, not h.has_subgradients, h.warm_width]
+        has_h, differs, inexact, lacks_prox, lacks_subgradients, width = team.max(np.array(own, dtype=np.float64))
+        #: What holds for all agents of the problem.
+        self.is_smooth, self.prox_is_exact = not has_h, not inexact
+        self.has_prox, self.has_subgradients = not lacks_prox, not lacks_subgradients
+        self._h_differs, self._warm_width = bool(has_h and differs), int(width)
+        self._last_prox: LastProx | None = None
+        self._uncertified = 0
 
     @cached_property
     def L(self) -> float:
@@ -67,9 +94,11 @@ class Agents:
         """min_i μ_i"""
         return abs(float(self._team.max(-self._f.mu.min(keepdims=True))[0]))
 
-    def scales(self, L: float) -> Scales:
-        """Estimates from a few centralised steps of length 1/L, for use in `resolve`."""
-        return self._pilot.proximal(L, h_differs=self._h_differs)
+    def multiplier_ratio(self, L: float) -> float:
+        """An estimate of ‖λ*‖/‖x0 − x*‖ for the constraint Ux = 0, from a few centralised steps."""
+        ratio = self._pilot.proximal(L, h_differs=self._h_differs).stiffness / math.sqrt(self.spectral_gap / 2)
+        # At a kink, disagreement costs in the first order, and a firmer penalty pays.
+        return ratio if self.prox_is_exact else 2.5 * ratio
 
     def grad(self, x: Array) -> Array:
         """∇f_i(x_i), as a new array."""
@@ -81,12 +110,30 @@ class Agents:
         self._tally.proxes += self._h.count
         x = self._h.prox(v, step)
         if self._h_differs:
-            self._last_prox = x.copy(), (v - x) / step
+            self._last_prox = LastProx(x.copy(), (v - x) / step)
         return x
 
-    def penalty(self, x: Array) -> Array:
-        """The gradient (I − W)x/2 of the penalty ½‖Ux‖², in one round."""
-        return self._round(self._half_laplacian, x)
+    def cold_start(self) -> Array:
+        """The first `warm` for `inexact_prox`."""
+        return np.zeros((len(self.ids), self._warm_width))
+
+    def inexact_prox(
+        self, v: Array, step: Step, error: float, warm: Array, inner: InnerSolver = dual
+    ) -> tuple[Array, Array]:
+        """The prox to within `error` in each agent's objective, and the `warm` to pass next time."""
+        found = self._h.approximate(v, step, error, warm, inner)
+        self._tally.proxes += self._h.count
+        self._tally.inner_steps += int(found.steps.sum())
+        self._uncertified += int(np.count_nonzero(found.gap > np.maximum(error, found.floor)))
+        errors = error * len(v), float(found.gap.sum()), float(found.floor.sum())
+        self._last_prox = LastProx(found.x.copy(), (v - found.x) / step, float(found.slack.max()), errors)
+        return found.x, found.warm
+
+    def penalty(self, x: Array, weight: float) -> Array:
+        """weight·(I − W)x/2, the gradient of (weight/2)‖Ux‖², in one round."""
+        result = self._round(self._half_laplacian, x)
+        result *= weight
+        return result
 
     def _round(self, coefficients: Array, x: Array) -> Array:
         tally = self._tally

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from decopt.engine.monitor import Monitor, Record
+from decopt.engine.monitor import Measurer, Record
 from decopt.engine.setup import Stage
 from decopt.engine.stopping import Plan
 from decopt.methods.base import Method
@@ -30,7 +30,7 @@ def drive(
     stage: Stage,
     method: Method,
     plan: Plan,
-    monitor: Monitor,
+    monitor: Measurer,
     signals: list[int],
     progress: Callable[[int, Record], None],
 ) -> Outcome:

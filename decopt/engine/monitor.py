@@ -1,17 +1,22 @@
 """Measuring the agents' iterates. This uses global reductions, and is in no counter."""
 
 import math
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
+from decopt.common.errors import note
 from decopt.common.types import Array, Indices
+from decopt.engine.agents import Agents
 from decopt.engine.setup import Stage
+from decopt.methods.inner_dual import MOST_STEPS
 
 #: One row of the history.
 Record = dict[str, Any]
 
 COUNTERS = ("rounds", "messages", "bytes", "gradients", "subgradients", "proxes", "inner_steps")
+PROX_ERRORS = ("prox_tolerance", "prox_gap", "prox_floor")
 #: The worst objective is over all agents up to this many, and over `SAMPLE` of them beyond.
 ALL_UP_TO, SAMPLE = 128, 32
 
@@ -20,6 +25,32 @@ def sampled_agents(n: int, wanted: int | None) -> Indices:
     """Agents ⌊j·n/m⌋ for j = 0…m − 1."""
     size = min(n, wanted or (n if n <= ALL_UP_TO else SAMPLE))
     return np.arange(size) * n // size
+
+
+def prox_errors(agents: Agents) -> Record:
+    """For the latest inexact prox, summed over the agents: ε_k, the certified error, and the rounding floor."""
+    if agents.prox_is_exact:
+        return {}
+    own = agents._last_prox.errors if agents._last_prox else (0.0, 0.0, 0.0)
+    *errors, uncertified = agents._team.sum(np.array([*own, agents._uncertified])).tolist()
+    if uncertified:
+        note(
+            f"The inner solver gave up on some proxes after {MOST_STEPS:,} steps, short of the error allowed. "
+            "prox_gap in the history has the error that it did certify. Try --standardize, or a greater beta."
+        )
+    return dict(zip(PROX_ERRORS, errors, strict=True))
+
+
+def inexact_prox_of(record: Record) -> dict[str, float] | None:
+    return {key.removeprefix("prox_"): record[key] for key in PROX_ERRORS if key in record} or None
+
+
+def columns_of(history: list[Record]) -> dict[str, NDArray[Any]]:
+    return {key: np.array([record[key] for record in history]) for key in history[-1]}
+
+
+class Measurer(Protocol):
+    def measure(self, iteration: int, x: Array) -> Record: ...
 
 
 class Monitor:
@@ -56,16 +87,20 @@ class Monitor:
         disagreement, violation, slack = team.max(np.array([farthest, violation, slack])).tolist()
         messages_a_round = 2 * stage.facts["edges"]
         counts = [tally.rounds, tally.rounds * messages_a_round, 8 * tally.numbers * messages_a_round, *work]
-        return {
-            "iteration": iteration,
-            "objective": float(objectives[0]),
-            "worst_objective": float(objectives[1:].max()),
-            "local_objective": own / n,
-            "consensus_error": math.sqrt(abs(energy)),
-            "disagreement": disagreement,
-            "stationarity": self._stationarity(mean, pull) + slack,
-            "violation": violation,
-        } | {name: int(count) for name, count in zip(COUNTERS, counts, strict=True)}
+        return (
+            {
+                "iteration": iteration,
+                "objective": float(objectives[0]),
+                "worst_objective": float(objectives[1:].max()),
+                "local_objective": own / n,
+                "consensus_error": math.sqrt(abs(energy)),
+                "disagreement": disagreement,
+                "stationarity": self._stationarity(mean, pull) + slack,
+                "violation": violation,
+            }
+            | {name: int(count) for name, count in zip(COUNTERS, counts, strict=True)}
+            | prox_errors(stage.agents)
+        )
 
     def _stationarity_terms(self, x: Array, mean: Array) -> tuple[Array, float]:
         """This rank's sum of (sub)gradients, and how far from `x` they were taken."""
@@ -74,8 +109,8 @@ class Monitor:
             return f.grad(np.tile(mean, (len(x), 1))).sum(axis=0), 0.0
         if agents._last_prox is None:
             return np.full(len(mean), math.nan), 0.0
-        at, subgradients = agents._last_prox
-        return (f.grad(at) + subgradients).sum(axis=0), float(np.linalg.norm(at - x, axis=1).max())
+        at, subgradients, slack, _ = agents._last_prox
+        return (f.grad(at) + subgradients).sum(axis=0), slack + float(np.linalg.norm(at - x, axis=1).max())
 
     def _stationarity(self, mean: Array, pull: Array) -> float:
         """The norm of F's gradient mapping at x̄.

@@ -6,25 +6,39 @@ steps estimate both. Only the estimates are kept: every method still starts from
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from decopt.common.types import Array
 from decopt.engine.team import Team
-from decopt.functions.parts import Objective
+from decopt.functions.parts import NonsmoothPart, Objective
+from decopt.methods.inner_dual import dual
 
 STEPS = 50
+_INNER_STEPS = 20
+
+
+def two_digits(number: float) -> float:
+    """Sums over ranks differ in their last digits, and every placement must get the same default."""
+    return float(f"{number:.1e}")
+
+
+def rough_prox(h: NonsmoothPart, v: Array, step: float) -> Array:
+    if h.exact:
+        return h.prox(v, step)
+    return h.approximate(v, step, 1e-6, np.zeros((len(v), h.warm_width)), partial(dual, most=_INNER_STEPS)).x
 
 
 class Scales(NamedTuple):
-    """Root mean squares over the agents, each to two digits so that every placement gets the same."""
+    """Root mean squares over the agents."""
 
     #: From x0 to the solution.
     distance: float
     #: Of the agents' gradients about their mean, at the solution.
     spread: float
-    #: An upper scale for spread / distance: L, where the problem is smooth.
+    #: L, or its counterpart where h dominates.
     curvature: float
 
     @property
@@ -32,10 +46,6 @@ class Scales(NamedTuple):
         """spread / distance, kept within sound limits where either is next to 0 or the pilot failed."""
         ratio = self.spread / self.distance if self.distance > 0 and self.spread >= 0 else 0.1 * self.curvature
         return min(max(ratio, 1e-3 * self.curvature), 10 * self.curvature)
-
-
-def two_digits(number: float) -> float:
-    return float(f"{number:.1e}")
 
 
 class Pilot:
@@ -61,7 +71,7 @@ class Pilot:
             at = self._for_all(y)
             pulls = self._f.grad(at)
             if h_differs:
-                pulls = (at - self._h.prox(at - step * pulls, step)) / step
+                pulls = (at - rough_prox(self._h, at - step * pulls, step)) / step
             pull = self._mean(pulls)
             if not np.isfinite(pull).all():
                 return Scales(math.nan, math.nan, curvature)
@@ -74,7 +84,7 @@ class Pilot:
         """1/step for the step around which the proxes move the most: the h_i's counterpart of L."""
         at = self._for_all(point)
         steps = 10.0 ** np.arange(-8, 9)
-        moves = np.array([self._size(at - self._h.prox(at, step)) for step in steps.tolist()])
+        moves = np.array([self._size(at - rough_prox(self._h, at, step)) for step in steps.tolist()])
         gains = np.diff(moves)
         levels_off = gains.max() > 1e-9 * moves.max() and gains[-1] < 1e-3 * gains.max()
         return float(1 / steps[np.argmax(gains > 0.999 * gains.max())]) if levels_off else 0.0

@@ -42,6 +42,7 @@ class Problem:
         loss: str | None = None,
         l1: float = 0.0,
         l2: float = 0.0,
+        tv: float = 0.0,
         standardize: bool = False,
         intercept: bool = False,
         split: str = "shuffle",
@@ -50,7 +51,8 @@ class Problem:
         """F(x) = mean_j loss(a_jᵀx, b_j) + l1·‖x‖₁ + (l2/2)·‖x‖², with the rows dealt out to `agents`.
 
         `X` is dense or sparse. `loss` defaults to logistic where `y` has two distinct values, of which the
-        greater is +1, and to squared otherwise. An intercept is the last coordinate, and is not penalised.
+        greater is +1, and to squared otherwise. `tv` adds tv·Σ_c |x_{c+1} − x_c|. An intercept is the last
+        coordinate, and is not penalised.
         """
         X, y = matrix("X", X), floats("y", y)
         if y.shape not in ((X.shape[0],), (X.shape[0], 1)):
@@ -63,7 +65,7 @@ class Problem:
             "Use fewer agents, or drop unused features.",
         )
         labels = np.unique(y)
-        model = Model(("logistic" if len(labels) == 2 else "squared") if loss is None else loss, l1, l2, intercept)
+        model = Model(("logistic" if len(labels) == 2 else "squared") if loss is None else loss, l1, l2, tv, intercept)
         if (kind := parse_loss(model.loss)).classifies:
             y = as_signs(y, labels, kind.name)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -72,6 +74,8 @@ class Problem:
             raise InputError("The data's values are so large that their squares overflow. Rescale them.")
         if flag("standardize", standardize):
             X = columns.standardize(X)
+            if not intercept:
+                columns.note_lost_bias()
         else:
             columns.note_bad_scaling()
         if intercept:

@@ -37,6 +37,7 @@ class Result:
     disagreement: float
     stationarity: float
     violation: float
+    inexact_prox: dict[str, float] | None
     counters: dict[str, int]
     between_ranks: dict[str, int]
     seconds: dict[str, float]

@@ -78,7 +78,7 @@ def require_alike(team: Team, own: dict[str, Any], cure: str) -> None:
                 raise InputError(f"The {what} differs from rank 0's. {cure}")
 
 
-def set_up(team: Team, problem: Problem | None, graph: Any, x0: Any) -> Stage:
+def set_up(team: Team, problem: Problem | None, graph: Any, x0: Any, iterations: int) -> Stage:
     """Rank 0's problem, graph and x0 count. Other ranks may pass None, except for `from_agents` problems."""
     facts: dict[str, Any] = {}
     patches: list[placement.Patch] = []
@@ -93,7 +93,7 @@ def set_up(team: Team, problem: Problem | None, graph: Any, x0: Any) -> Stage:
             graph = as_graph(graph, source.agents if source else 0)
         if source and team.leads:
             require_fit(graph, source.agents, team.size)
-            x0 = _checked_start(x0, source.agents, source.dim)
+            x0 = checked_start(x0, source.agents, source.dim)
             patches, facts = _divide_network(graph, team.size, movable=source.dealt)
             facts |= source.facts() | {"agents": source.agents, "features": source.dim, "dealt": source.dealt}
     if team.size > 1:
@@ -123,7 +123,9 @@ def set_up(team: Team, problem: Problem | None, graph: Any, x0: Any) -> Stage:
         objective = take_share(team)
     exchange = team.exchange(patch)
     start = team.scatter(_rows_of(x0, ids) for ids in ids_by_rank)
-    agents = Agents(objective, exchange, team, start, n=facts["agents"], spectral_gap=facts["spectral_gap"])
+    agents = Agents(
+        objective, exchange, team, start, n=facts["agents"], spectral_gap=facts["spectral_gap"], iterations=iterations
+    )
     return Stage(team, agents, objective, exchange, start, facts, graph.names if team.leads else None)
 
 
@@ -139,7 +141,7 @@ def _divide_network(graph: Graph, ranks: int, *, movable: bool) -> tuple[list[pl
     }
 
 
-def _checked_start(x0: Any, agents: int, dim: int) -> Array:
+def checked_start(x0: Any, agents: int, dim: int) -> Array:
     start = np.zeros(dim) if x0 is None else floats("x0", x0)
     if start.shape not in ((dim,), (agents, dim)):
         raise InputError(f"x0 must have shape ({dim},) or ({agents}, {dim}), not {start.shape}.")

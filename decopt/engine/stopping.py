@@ -9,8 +9,27 @@ from decopt.engine.monitor import Record
 DEFAULT_ITERATIONS = 5000
 #: With a tolerance, the number of iterations is only a cap.
 DEFAULT_CAP = 100_000
-#: The objective has blown up once it has risen by this many times its size in the first two records.
+#: The objective has blown up once it has risen by this many times its size at the start.
 _BLOW_UP = 1e8
+_RESIDUALS = ("stationarity", "disagreement", "consensus_error", "constraint_error", "violation")
+
+
+def _residuals(record: Record) -> dict[str, float]:
+    return {key: record[key] for key in _RESIDUALS if key in record}
+
+
+def _worst(record: Record) -> float:
+    return record["worst_objective" if "worst_objective" in record else "objective"]
+
+
+def _blew_up(history: list[Record]) -> bool:
+    """An objective may rise a long way to a constrained optimum, so the residuals must have grown as well."""
+    first, last = history[0], history[-1]
+    # Where x0 gives no scale, the first step does.
+    early = history[: 1 if _worst(first) and first["stationarity"] > 0 else 2]
+    size = max(1.0, *(abs(_worst(record)) for record in early))
+    residual = max(value for record in early for value in _residuals(record).values() if math.isfinite(value))
+    return _worst(last) - _worst(first) > _BLOW_UP * size and any(v > 1e3 * residual for v in _residuals(last).values())
 
 
 @dataclass(frozen=True)
@@ -43,12 +62,10 @@ class Plan:
     def verdict(self, history: list[Record]) -> str | None:
         """The status with which the latest record ends the run, if it does."""
         last = history[-1]
-        size = max(abs(record["worst_objective"]) for record in history[:2]) or 1.0
-        is_finite = all(math.isfinite(last[key]) for key in ("objective", "worst_objective", "consensus_error"))
-        if not is_finite or last["worst_objective"] - history[0]["worst_objective"] > _BLOW_UP * size:
+        sizes = [last["objective"], _worst(last), last.get("consensus_error", 0), last.get("constraint_error", 0)]
+        if not all(map(math.isfinite, sizes)) or _blew_up(history):
             return "diverged"
-        residuals = ("stationarity", "disagreement", "consensus_error", "violation")
-        if self.tol is not None and all(last[key] <= self.tol for key in residuals):
+        if self.tol is not None and all(value <= self.tol for value in _residuals(last).values()):
             return "converged"
         return "max_iterations" if last["iteration"] >= self.iterations else None
 
@@ -66,14 +83,14 @@ class Plan:
             return f"A signal stopped the run at iteration {last['iteration']} of {self.iterations}."
         if status == "converged":
             return None
-        if last["objective"] > first["objective"] + 1e-6 * abs(first["objective"]) and not first["violation"]:
+        started_feasible = not (first.get("violation") or first.get("constraint_error"))
+        if started_feasible and last["objective"] > first["objective"] + 1e-6 * abs(first["objective"]):
             return (
                 "The objective ended above its value at x0. Run more iterations; if it stays there, the step "
                 "is too long, so raise L."
             )
         if self.tol is not None:
-            return (
-                f"tol = {self.tol:g} was not reached: stationarity is {last['stationarity']:.2g} and disagreement "
-                f"{max(last['disagreement'], last['consensus_error']):.2g}. Run more iterations, or loosen tol."
-            )
+            above = [f"{key} is {value:.2g}" for key, value in _residuals(last).items() if not value <= self.tol]
+            apart = " If violation stays, the agents' constraint sets share no point." if last.get("violation") else ""
+            return f"tol = {self.tol:g} was not reached: {', '.join(above)}. Run more iterations, or loosen tol.{apart}"
         return None

@@ -5,10 +5,7 @@ import numpy as np
 from decopt.common.types import Array, Indices, Matrix
 from decopt.functions.losses import SmoothLoss, Squared
 from decopt.functions.parts import SmoothPart
-from decopt.functions.rows import DenseRows, Layout, Rows, SparseRows, scale_rows
-
-#: Losses at many points are evaluated this many at a time, to stay within the cache.
-_LOSSES_AT_ONCE = 2**16
+from decopt.functions.rows import DenseRows, Layout, Rows, SparseRows
 
 
 class Ridge(SmoothPart):
@@ -48,11 +45,7 @@ class DataLoss(SmoothPart):
 
     def totals(self, points: Array) -> Array:
         result = self._ridge.totals(points)
-        columns = np.ascontiguousarray(points.T)
-        at_once = max(256, _LOSSES_AT_ONCE // len(points))
-        for start in range(0, self._rows.slots, at_once):
-            part = slice(start, start + at_once)
-            z = self._rows.stacked[part] @ columns
+        for part, z in self._rows.at(points):
             result += self._weights[part] @ self._loss.value(z, self._targets[part, None])
         return result
 
@@ -81,8 +74,6 @@ def data_loss(
     X: Matrix, y: Array, counts: Indices, layout: Layout, loss: SmoothLoss, weight: float, ridge: Array
 ) -> DataLoss:
     """The fastest form for these rows, which are ordered by agent, `counts` to each."""
-    if loss.classifies:
-        X = scale_rows(X, y)
     if not layout.dense:
         return DataLoss(SparseRows(X, counts), y, loss, weight, ridge)
     rows = DenseRows(X, counts, layout.width)

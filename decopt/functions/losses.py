@@ -99,7 +99,47 @@ class Huber(SmoothLoss):
         return z
 
 
-LOSSES: dict[str, type[Loss]] = {loss.name: loss for loss in (Logistic, Squared, Huber)}
+class KinkedLoss(Loss, ABC):
+    """max s·(z − b) over the slopes s in an interval. For a classifying loss, b is 1 once it is folded in."""
+
+    @property
+    @abstractmethod
+    def slopes(self) -> tuple[float, float]: ...
+
+
+@dataclass(frozen=True)
+class Hinge(KinkedLoss):
+    """max(0, 1 − bz)"""
+
+    name = "hinge"
+    classifies = True
+    slopes = (-1.0, 0.0)
+
+
+@dataclass(frozen=True)
+class Absolute(KinkedLoss):
+    """|z − b|"""
+
+    name = "absolute"
+    slopes = (-1.0, 1.0)
+
+
+@dataclass(frozen=True)
+class Quantile(KinkedLoss):
+    """max(τ(b − z), (1 − τ)(z − b)), which fits the τ-quantile of b."""
+
+    name = "quantile"
+    tau: float = 0.5
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "tau", real("The quantile loss's tau", self.tau, above=0, below=1))
+
+    @property
+    def slopes(self) -> tuple[float, float]:
+        return -self.tau, 1 - self.tau
+
+
+LOSSES: dict[str, type[Loss]] = {loss.name: loss for loss in (Logistic, Squared, Huber, Hinge, Absolute, Quantile)}
 
 
 def parse_loss(spec: str) -> Loss:

@@ -10,8 +10,8 @@ import numpy as np
 from decopt.common.errors import InputError
 from decopt.common.types import Array, Indices, Step
 from decopt.functions.own import Nonsmooth, OwnNonsmooth, OwnSmooth, Smooth
-from decopt.functions.parts import NonsmoothPart, Objective, Part, SmoothPart
-from decopt.functions.regularisers import ClosedForm, Regulariser
+from decopt.functions.parts import Approximation, InnerSolver, NonsmoothPart, Objective, Part, SmoothPart
+from decopt.functions.terms import Term
 
 P = TypeVar("P", bound=Part)
 
@@ -54,6 +54,24 @@ def _steps_of(step: Step, rows: Indices) -> Step:
 
 
 class MixedNonsmooth(_Mixed[NonsmoothPart], NonsmoothPart):
+    def __init__(self, groups: list[tuple[Indices, NonsmoothPart]], agents: int) -> None:
+        super().__init__(groups, agents)
+        for quality in ("exact", "has_prox", "has_subgradients"):
+            setattr(self, quality, all(getattr(part, quality) for _, part in groups))
+        self.warm_width = max((part.warm_width for _, part in groups), default=0)
+
+    def approximate(self, v: Array, step: Step, error: float, warm: Array, inner: InnerSolver) -> Approximation:
+        result = Approximation(v.copy(), warm.copy(), *np.zeros((4, len(v))))
+        for rows, part in self.groups:
+            own = slice(part.warm_width)
+            piece = part.approximate(v[rows], _steps_of(step, rows), error, warm[rows, own], inner)
+            for into, values in zip(result._replace(warm=result.warm[:, own]), piece, strict=True):
+                into[rows] = values
+        return result
+
+    def subgrad(self, x: Array) -> Array:
+        return self._collect([part.subgrad(x[rows]) for rows, part in self.groups], np.zeros(x.shape))
+
     def prox(self, v: Array, step: Step) -> Array:
         return self._collect([part.prox(v[rows], _steps_of(step, rows)) for rows, part in self.groups], v.copy())
 
@@ -78,13 +96,14 @@ def _as_smooth(f: Any, agent: int) -> Smooth:
     )
 
 
-def _as_nonsmooth(h: Any, agent: int) -> Regulariser | Nonsmooth:
-    if isinstance(h, Regulariser | Nonsmooth):
+def _as_nonsmooth(h: Any, agent: int) -> Term | Nonsmooth:
+    if isinstance(h, Term | Nonsmooth):
         return h
     if _is_two_callables(h):
         return Nonsmooth(*h)
-    if hasattr(h, "value") and hasattr(h, "prox") and not isinstance(h, type):
-        return Nonsmooth(h.value, h.prox)
+    offered = {name: getattr(h, name) for name in ("prox", "inexact_prox", "subgrad") if hasattr(h, name)}
+    if hasattr(h, "value") and offered and not isinstance(h, type):
+        return Nonsmooth(h.value, **offered)
     raise InputError(
         f"The h of agent {agent} is {h!r}. Give None, a built-in such as decopt.L1(0.1), "
         "or a pair of functions (value, prox)."
@@ -114,7 +133,7 @@ def objective_of(pairs: Sequence[Any], ids: Indices, dim: int) -> Objective:
         functions = list(members.values())
         if isinstance(functions[0], Nonsmooth):
             return OwnNonsmooth(functions, ids[rows_of(members)].tolist(), dim)
-        return ClosedForm(functions[0].stack(functions), len(functions), shared=False)
+        return functions[0].stack(functions).part(len(functions), dim)
 
     own = OwnSmooth(list(smooth.values()), ids[rows_of(smooth)].tolist(), dim)
     return Objective(

@@ -6,11 +6,13 @@ import numpy as np
 
 from decopt.common.checks import flag, real
 from decopt.common.types import Array, Indices, Matrix
-from decopt.functions.data_loss import data_loss
-from decopt.functions.losses import SmoothLoss, parse_loss
-from decopt.functions.parts import NoNonsmooth, NonsmoothPart, Objective
-from decopt.functions.regularisers import L1, ClosedForm
-from decopt.functions.rows import Layout
+from decopt.functions.box_support import BoxSupport, Differences, Entries, LossRows, Piece
+from decopt.functions.data_loss import Ridge, data_loss
+from decopt.functions.losses import KinkedLoss, SmoothLoss, parse_loss
+from decopt.functions.parts import NoNonsmooth, NoSmooth, Objective, SmoothPart
+from decopt.functions.regularisers import L1
+from decopt.functions.rows import DenseRows, Layout, SparseRows, scale_rows
+from decopt.functions.terms import ClosedForm
 
 
 @dataclass(frozen=True)
@@ -18,12 +20,13 @@ class Model:
     loss: str
     l1: float
     l2: float
+    tv: float
     #: Whether the last coordinate is an intercept, which no regulariser touches.
     intercept: bool
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "loss", parse_loss(self.loss).spec)
-        for name in ("l1", "l2"):
+        for name in ("l1", "l2", "tv"):
             object.__setattr__(self, name, real(name, getattr(self, name), least=0))
         flag("intercept", self.intercept)
 
@@ -32,8 +35,23 @@ class Model:
         agents, loss = len(counts), parse_loss(self.loss)
         penalised = np.ones(X.shape[1])
         penalised[-1] = not self.intercept
-        h: NonsmoothPart = NoNonsmooth()
+        ridge = self.l2 * penalised
+        if loss.classifies:
+            X, y = scale_rows(X, y), np.ones(len(y))
+        pieces: list[Piece] = []
+        f: SmoothPart
+        if isinstance(loss, KinkedLoss):
+            f = Ridge(ridge, agents) if self.l2 else NoSmooth(agents)
+            rows = (DenseRows if layout.dense else SparseRows)(X, counts, layout.width)
+            pieces.append(LossRows(rows, y, loss.slopes, weight))
+        else:
+            assert isinstance(loss, SmoothLoss)
+            f = data_loss(X, y, counts, layout, loss, weight, ridge)
+        if self.tv and len(penalised) > 1:
+            pieces.append(Differences(self.tv * penalised[1:], agents))
+        if pieces:
+            return Objective(f, BoxSupport(pieces + ([Entries(self.l1 * penalised, agents)] if self.l1 else [])))
         if self.l1:
-            h = ClosedForm(L1(self.l1 * penalised if self.intercept else self.l1), agents, shared=True)
-        assert isinstance(loss, SmoothLoss)
-        return Objective(data_loss(X, y, counts, layout, loss, weight, self.l2 * penalised), h)
+            l1 = L1(self.l1 * penalised if self.intercept else self.l1)
+            return Objective(f, ClosedForm(l1, agents, shared=True))
+        return Objective(f, NoNonsmooth())

@@ -8,13 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from decopt.common.checks import real
+from decopt.common.checks import real, whole
 from decopt.common.errors import InputError
 from decopt.common.types import Array, Step
-from decopt.functions.parts import NonsmoothPart, SmoothPart
-
-#: The prox with a step this small is, to rounding, the projection onto where h is finite.
-_PROJECTING_STEP = 1e-30
+from decopt.functions.parts import PROJECTING_STEP, ROUNDING, Approximation, InnerSolver, NonsmoothPart, SmoothPart
 
 
 def _require_callables(owner: object, *names: str) -> None:
@@ -44,16 +41,22 @@ class Smooth:
 
 @dataclass(frozen=True)
 class Nonsmooth:
-    """A convex h: `value(x)` is a number, inf outside a constraint set.
+    """A convex h: `value(x)` is a number, inf outside a constraint set. Give at least one of the others.
 
-    `prox(v, step)` is argmin_u h(u) + ‖u − v‖² / (2·step).
+    `prox(v, step)` is the u that minimises h(u) + ‖u − v‖² / (2·step). `inexact_prox(v, step, error)` is a u
+    within `error` of that minimum; it may return `(u, steps)` to have its inner steps counted. `subgrad(x)`
+    is a subgradient.
     """
 
     value: Callable[[Array], float]
-    prox: Callable[[Array, float], Array]
+    prox: Callable[[Array, float], Array] | None = None
+    _: KW_ONLY
+    inexact_prox: Callable[[Array, float, float], Any] | None = None
+    subgrad: Callable[[Array], Array] | None = None
 
     def __post_init__(self) -> None:
-        _require_callables(self, "value", "prox")
+        given = [name for name in ("prox", "inexact_prox", "subgrad") if getattr(self, name) is not None]
+        _require_callables(self, "value", *(given or ["prox"]))
 
 
 class _Called:
@@ -129,9 +132,46 @@ class OwnSmooth(_Called, SmoothPart):
 
 
 class OwnNonsmooth(_Called, NonsmoothPart):
+    def __init__(self, functions: Sequence[Nonsmooth], ids: Iterable[int], dim: int) -> None:
+        super().__init__(functions, ids, dim)
+        self.exact = all(h.prox for h in functions)
+        self.has_prox = all(h.prox or h.inexact_prox for h in functions)
+        self.has_subgradients = all(h.subgrad for h in functions)
+
+    def _steps(self, step: Step) -> list[float]:
+        return np.broadcast_to(step, (self.count, 1))[:, 0].tolist()
+
     def prox(self, v: Array, step: Step) -> Array:
-        steps = np.broadcast_to(step, (self.count, 1))[:, 0].tolist()
-        return np.array([self._vector(row, "prox", v[row], steps[row]) for row in range(self.count)])
+        if not self.exact:
+            return super().prox(v, step)
+        return np.array([self._vector(row, "prox", v[row], each) for row, each in enumerate(self._steps(step))])
+
+    def approximate(self, v: Array, step: Step, error: float, warm: Array, inner: InnerSolver) -> Approximation:
+        result = Approximation(np.empty(v.shape), warm, *np.zeros((4, self.count)))
+        for row, each in enumerate(self._steps(step)):
+            allowed = error
+            if self._functions[row].prox:
+                allowed = 0.0
+            elif (floor := ROUNDING * abs(self._finite_value(row, v[row]))) > error:
+                allowed = result.floor[row] = floor
+            result.x[row], result.steps[row] = self._one_prox(row, v[row], each, allowed)
+            result.gap[row], result.slack[row] = allowed, math.sqrt(2 * allowed / each)
+        return result
+
+    def _finite_value(self, row: int, x: Array) -> float:
+        value = super()._value(row, x)
+        return value if math.isfinite(value) else 0.0
+
+    def _one_prox(self, row: int, v: Array, step: float, error: float) -> tuple[Array, int]:
+        if self._functions[row].prox:
+            return self._vector(row, "prox", v, step), 0
+        returned, steps = self._call(row, "inexact_prox", v, step, error), 0
+        if isinstance(returned, tuple) and len(returned) == 2 and np.ndim(returned[0]):
+            returned, steps = returned[0], whole("The steps that inexact_prox returns", returned[1])
+        return self._checked(row, "inexact_prox", returned, vector=True), steps
+
+    def subgrad(self, x: Array) -> Array:
+        return np.array([self._vector(row, "subgrad", x[row]) for row in range(self.count)])
 
     def _value(self, row: int, x: Array) -> float:
         """Outside the constraint set, the value at the nearest point of it."""
@@ -142,7 +182,10 @@ class OwnNonsmooth(_Called, NonsmoothPart):
         return 0.0 if value == math.inf else value
 
     def _project(self, row: int, x: Array) -> Array:
-        return self._vector(row, "prox", x, _PROJECTING_STEP)
+        h = self._functions[row]
+        if not (h.prox or h.inexact_prox):
+            raise InputError(f"The h of agent {self._ids[row]} is infinite somewhere, so it needs a prox. Give one.")
+        return self._one_prox(row, x, PROJECTING_STEP, 1e-20 / PROJECTING_STEP)[0]
 
     def violation(self, point: Array) -> float:
         outside = [row for row in range(self.count) if _Called._value(self, row, point) == math.inf]

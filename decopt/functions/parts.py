@@ -5,11 +5,19 @@ every agent's function is wanted.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from decopt.common.errors import InputError
 from decopt.common.types import Array, Step
+
+#: The prox with a step this small is, to rounding, the projection onto where h is finite.
+PROJECTING_STEP = 1e-30
+#: The relative error below which float64 cannot certify a prox.
+ROUNDING = 1e-14
 
 
 class Part(ABC):
@@ -37,15 +45,49 @@ class SmoothPart(Part):
         """A new array, which the caller may overwrite."""
 
 
+class Approximation(NamedTuple):
+    """An inexact prox. The last four have one number for each agent."""
+
+    x: Array
+    #: What the inner solver wants back next time, one row an agent.
+    warm: Array
+    steps: Array
+    #: A certified bound on the error in the prox's objective.
+    gap: Array
+    #: The least error that float64 could certify, where that is above the error asked for; else 0.
+    floor: Array
+    #: How far (v − x)/step may be from a subgradient of h at x: as a distance, or as the ε of ∂_ε h.
+    slack: Array
+
+
+#: Called with a `BoxSupport`, v, 1/step, the error allowed to each agent, and the warm start.
+InnerSolver: TypeAlias = Callable[..., Approximation]
+
+
 class NonsmoothPart(Part):
     """Outside a constraint set, `values` and `totals` give the finite part and `violation` the distance."""
 
-    #: Whether all agents of the whole problem have one and the same h.
+    #: Whether all agents of the whole problem have one and the same h, and its prox is exact.
     shared = False
+    #: Whether `prox` can be called; if not, only `approximate` can.
+    exact = True
+    has_prox = True
+    has_subgradients = True
+    warm_width = 0
 
-    @abstractmethod
     def prox(self, v: Array, step: Step) -> Array:
         """argmin_u h_i(u) + ‖u − v_i‖² / (2·step), for each agent. `v` is left as it is."""
+        raise InputError(
+            "This problem's prox has no closed form, and the method asks for an exact one. Use penalty-apg."
+        )
+
+    def approximate(self, v: Array, step: Step, error: float, warm: Array, inner: InnerSolver) -> Approximation:
+        """The prox, to within `error` in each agent's objective."""
+        return Approximation(self.prox(v, step), warm, *np.zeros((4, len(v))))
+
+    @abstractmethod
+    def subgrad(self, x: Array) -> Array:
+        """A new array."""
 
     def violation(self, point: Array) -> float:
         """The greatest distance from `point` to an agent's constraint set."""
@@ -84,6 +126,9 @@ class NoNonsmooth(NonsmoothPart):
 
     def prox(self, v: Array, step: Step) -> Array:
         return v
+
+    def subgrad(self, x: Array) -> Array:
+        return np.zeros(x.shape)
 
 
 @dataclass(frozen=True)

@@ -1,71 +1,14 @@
-"""Regularisers with a closed-form prox.
+"""Norms with a closed-form prox."""
 
-Every formula works along the last axis and broadcasts its parameters, so one object with stacked
-parameters serves many agents whose parameters differ.
-"""
-
-import copy
-from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
-from typing import Any, ClassVar, Self
+from collections.abc import Hashable, Iterable
+from typing import Any
 
 import numpy as np
 
-from decopt.common.arrays import floats
+from decopt.common.checks import real, whole
 from decopt.common.errors import InputError
 from decopt.common.types import Array, Step
-from decopt.functions.parts import NonsmoothPart
-
-
-class Regulariser(ABC):
-    #: The attributes that hold numbers, each a single one or one for each coordinate.
-    parameters: ClassVar[tuple[str, ...]]
-
-    @abstractmethod
-    def value(self, x: Array) -> Array:
-        """h(x); for a constraint set, 0 wherever x is."""
-
-    @abstractmethod
-    def prox(self, v: Array, step: Step) -> Array:
-        """argmin_u h(u) + ‖u − v‖² / (2·step)"""
-
-    def distance(self, x: Array) -> Array:
-        """How far x is from where h is finite."""
-        return np.zeros(np.shape(x)[:-1])
-
-    def kind(self, dim: int) -> Hashable:
-        """Checks the size against `dim`. Regularisers of one kind can be stacked."""
-        for name in self.parameters:
-            size = np.shape(getattr(self, name))
-            if size not in ((), (dim,)):
-                raise InputError(
-                    f"{type(self).__name__}'s {name} has {size[0]} entries, but x has {dim}. "
-                    "Give one number, or one for each coordinate."
-                )
-        return type(self)
-
-    @classmethod
-    def stack(cls, members: Sequence[Self]) -> Self:
-        stacked = copy.copy(members[0])
-        for name in cls.parameters:
-            values = [np.atleast_1d(getattr(member, name)) for member in members]
-            width = max(map(len, values))
-            setattr(stacked, name, np.stack([np.broadcast_to(value, width) for value in values]))
-        return stacked
-
-    def __repr__(self) -> str:
-        shown = ", ".join(f"{name}={np.asarray(getattr(self, name)).tolist()}" for name in self.parameters)
-        return f"{type(self).__name__}({shown})"
-
-
-def per_coordinate(name: str, value: Any, *, signed: bool = False, infinite: bool = False) -> float | Array:
-    """A parameter that is one number, or one for each coordinate."""
-    array = floats(name, value, allow_infinite=infinite)
-    if array.ndim > 1 or not array.size:
-        raise InputError(f"{name} must be a number or a vector, not an array of shape {array.shape}.")
-    if not signed and (array < 0).any():
-        raise InputError(f"{name} must not be negative, or the problem is not convex.")
-    return array.copy() if array.ndim else float(array)
+from decopt.functions.terms import Regulariser, length, per_coordinate, share
 
 
 def soft_threshold(v: Array, by: Step) -> Array:
@@ -88,26 +31,83 @@ class L1(Regulariser):
     def prox(self, v: Array, step: Step) -> Array:
         return soft_threshold(v, self.weight * step)
 
+    def subgrad(self, x: Array) -> Array:
+        return self.weight * np.sign(x)
 
-class ClosedForm(NonsmoothPart):
-    """A regulariser as the h_i of `count` agents: one for all of them if `shared`, else a stack."""
 
-    def __init__(self, regulariser: Regulariser, count: int, *, shared: bool) -> None:
-        self.count, self.shared, self._regulariser = count, shared, regulariser
+class ElasticNet(Regulariser):
+    """l1·‖x‖₁ + (l2/2)·‖x‖². As part of h, its l2 term does not count towards f's μ."""
 
-    def values(self, x: Array) -> Array:
-        return self._regulariser.value(x)
+    parameters = ("l1", "l2")
 
-    def totals(self, points: Array) -> Array:
-        if self.shared:
-            return self.count * self.values(points)
-        return np.array([self.values(self._for_each(point)).sum() for point in points])
+    def __init__(self, l1: Any, l2: Any) -> None:
+        self.l1, self.l2 = per_coordinate("ElasticNet's l1", l1), per_coordinate("ElasticNet's l2", l2)
+
+    def value(self, x: Array) -> Array:
+        return (self.l1 * np.abs(x) + self.l2 / 2 * x * x).sum(axis=-1)
 
     def prox(self, v: Array, step: Step) -> Array:
-        return self._regulariser.prox(v, step)
+        return soft_threshold(v, self.l1 * step) / (1 + self.l2 * step)
 
-    def violation(self, point: Array) -> float:
-        return float(self._regulariser.distance(point if self.shared else self._for_each(point)).max())
+    def subgrad(self, x: Array) -> Array:
+        return self.l1 * np.sign(x) + self.l2 * x
 
-    def _for_each(self, point: Array) -> Array:
-        return np.broadcast_to(point, (self.count, len(point)))
+
+class L2Norm(Regulariser):
+    """weight·‖x‖₂, not squared."""
+
+    parameters = ("weight",)
+
+    def __init__(self, weight: float = 1.0) -> None:
+        self.weight: Any = real("L2Norm's weight", weight, least=0)
+
+    def value(self, x: Array) -> Array:
+        return (self.weight * length(x)).sum(axis=-1)
+
+    def prox(self, v: Array, step: Step) -> Array:
+        return v * (1 - share(self.weight * step, length(v)))
+
+    def subgrad(self, x: Array) -> Array:
+        return self.weight * x / np.maximum(length(x), np.finfo(float).tiny)
+
+
+class GroupLasso(Regulariser):
+    """Σ_g weight_g·‖x_g‖₂ over disjoint `groups` of coordinates; a coordinate in no group is free."""
+
+    parameters = ("weight",)
+
+    def __init__(self, groups: Iterable[Iterable[int]], weight: Any = 1.0) -> None:
+        try:
+            self.groups = tuple(tuple(whole("A group's coordinate", c) for c in group) for group in groups)
+        except TypeError:
+            raise InputError("GroupLasso's groups must be lists of coordinates, such as [[0, 1], [2]].") from None
+        self._members = np.array([c for group in self.groups for c in group], dtype=np.int64)
+        if not (self.groups and all(self.groups)) or len(set(self._members)) < len(self._members):
+            raise InputError("GroupLasso's groups must be non-empty and disjoint, or its prox has no closed form.")
+        self._sizes = np.array([len(group) for group in self.groups])
+        self.weight = per_coordinate("GroupLasso's weight", weight)
+        if np.shape(self.weight) not in ((), self._sizes.shape):
+            raise InputError(f"GroupLasso has {len(self.groups)} groups. Give one weight, or one for each.")
+
+    def kind(self, dim: int) -> Hashable:
+        if self._members.max() >= dim:
+            raise InputError(f"GroupLasso names coordinate {self._members.max()}, but x's are 0 to {dim - 1}.")
+        return self.groups
+
+    def _norms(self, x: Array) -> Array:
+        return np.sqrt(np.add.reduceat(x[..., self._members] ** 2, np.cumsum(self._sizes) - self._sizes, axis=-1))
+
+    def _scaled(self, x: Array, by_group: Array, elsewhere: float) -> Array:
+        factors = np.full(x.shape, elsewhere)
+        factors[..., self._members] = np.repeat(by_group, self._sizes, axis=-1)
+        return x * factors
+
+    def value(self, x: Array) -> Array:
+        return (self.weight * self._norms(x)).sum(axis=-1)
+
+    def prox(self, v: Array, step: Step) -> Array:
+        return self._scaled(v, 1 - share(self.weight * step, self._norms(v)), 1.0)
+
+    def subgrad(self, x: Array) -> Array:
+        norms = self._norms(x)
+        return self._scaled(x, self.weight / np.where(norms > 0, norms, np.inf), 0.0)

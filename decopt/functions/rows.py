@@ -5,6 +5,7 @@ ones hold rows of zeros.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +57,14 @@ class Rows(ABC):
     @abstractmethod
     def adjoint(self, per_slot: Array) -> Array:
         """A_iᵀ z_i, as one row an agent."""
+
+    def at(self, points: Array) -> Iterator[tuple[slice, Array]]:
+        """Each row times each point, a few slots at a time so as to stay within the cache."""
+        columns = np.ascontiguousarray(points.T)
+        at_once = max(256, 2**16 // len(points))
+        for start in range(0, self.slots, at_once):
+            part = slice(start, start + at_once)
+            yield part, self.stacked[part] @ columns
 
     def gram_ranges(self, *, lower: bool) -> tuple[Array, Array]:
         """Bounds on the least and the greatest eigenvalue of each A_iᵀA_i; the first is 0 unless `lower`."""

@@ -17,6 +17,8 @@ class Method(ABC):
     """
 
     name: ClassVar[str]
+    #: What the method asks of the problem; see `needs.py`.
+    needs: ClassVar[tuple[str, ...]] = ()
 
     def resolve(self, agents: "Agents") -> Self:
         """These settings, with every one left open chosen from the problem and the network."""

@@ -8,12 +8,17 @@ Decentralized Distributed Optimization", arXiv:1711.10802. The constraint enters
 import math
 from abc import abstractmethod
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
 
 from decopt.common.checks import choice, real
 from decopt.common.errors import InputError, note
-from decopt.common.types import Array
+from decopt.common.types import Array, Mask
 from decopt.methods.base import Method
+from decopt.methods.inner_adaptsmooth import adaptsmooth
+from decopt.methods.inner_dual import dual
 
 if TYPE_CHECKING:
     from decopt.engine.agents import Agents
@@ -21,25 +26,39 @@ if TYPE_CHECKING:
 #: The schedule is chosen for a run of about this many iterations. It does not depend on the number asked
 #: for, so that a short run is exactly the start of a long one.
 HORIZON = 3000
+#: A user's own α_k is checked against the theorems up to this k.
+_CHECKED_UP_TO = 100_000
+_NUMBERS = {"beta": {"above": 0}, "L": {"least": 0}, "mu": {"least": 0}, "delta": {"above": 0, "most": 10}}
+_NAMES = {"schedule": ("convex", "strong"), "inner": ("dual", "adaptsmooth"), "inner_stop": ("gap", "apriori")}
 
 
 @dataclass(frozen=True, kw_only=True)
 class PenaltyMethod(Method):
-    # Each is a number or a name once resolved.
+    # None stands for "choose". Once resolved, it remains only in settings that do not apply.
     beta: Any = None
     L: Any = None
     mu: Any = None
     schedule: Any = None
+    alpha: Any = None
+    inner: Any = None
+    inner_stop: Any = None
+    delta: Any = None
 
-    #: The convex schedule's default β, in units of stiffness/√λ; see `engine.pilot`.
+    needs = ("inexact prox",)
+    #: The convex schedule's default β, in units of ‖λ*‖/(‖x0 − x*‖·√s); see `engine.pilot`.
     beta_factor: ClassVar[float]
 
     def __post_init__(self) -> None:
-        for name, bound in (("beta", {"above": 0}), ("L", {"least": 0}), ("mu", {"least": 0})):
+        for name, bounds in _NUMBERS.items():
             if getattr(self, name) is not None:
-                object.__setattr__(self, name, real(name, getattr(self, name), **bound))
-        if self.schedule is not None:
-            choice("schedule", self.schedule, ("convex", "strong"))
+                object.__setattr__(self, name, real(name, getattr(self, name), **bounds))
+        for name, options in _NAMES.items():
+            if getattr(self, name) is not None:
+                choice(name, getattr(self, name), options)
+        if self.alpha is not None and not callable(self.alpha):
+            raise InputError("alpha must be a Python function from k to α_k, such as `lambda k: 1 / (k + 1)`.")
+        if self.inner_stop == "apriori" and self.inner == "dual":
+            raise InputError("Only AdaptSmooth has a priori step counts. Use inner=adaptsmooth, or inner_stop=gap.")
 
     @abstractmethod
     def strong_betas(self, L: float, mu: float) -> tuple[float, float]:
@@ -52,6 +71,14 @@ class PenaltyMethod(Method):
         `beta_ratio` is the convex schedule's β over the strong one's.
         """
 
+    @abstractmethod
+    def meets_theorem(self, alpha: Array, theta: Array, eta: Array, mu: float) -> Mask:
+        """For k = 1, 2, …, whether the general theorem's condition on the schedule holds."""
+
+    @abstractmethod
+    def prox_error(self, k: int, alpha: float) -> float:
+        """ε_k, the error allowed in the objective of the prox, summed over the agents."""
+
     def resolve(self, agents: "Agents") -> Self:
         L = agents.L if self.L is None else self.L
         mu = min(agents.mu, L) if self.mu is None else self.mu
@@ -62,38 +89,73 @@ class PenaltyMethod(Method):
                 "The strong schedule needs every f_i to be strongly convex, but mu = 0. Add an l2 term "
                 "(it leaves an intercept free), give mu if you know it, or use schedule=convex."
             )
-        least, most = (bound / agents.penalty_norm for bound in (self.strong_betas(L, mu) if mu else (0, 0)))
-        beta, schedule = self.beta, self.schedule
-        if beta is not None:
-            in_range = least * (1 - 1e-9) <= beta <= most * (1 + 1e-9)
-            schedule = schedule or ("strong" if in_range else "convex")
-            if schedule == "strong" and not in_range:
+        known = replace(self, L=L, mu=mu)
+        if not agents.prox_is_exact:
+            inner = self.inner or ("adaptsmooth" if self.inner_stop == "apriori" else "dual")
+            known = replace(known, inner=inner, inner_stop=self.inner_stop or "gap", delta=self.delta or 0.1)
+        return known._with_own_alpha(agents) if self.alpha else known._with_schedule(agents)
+
+    def _with_schedule(self, agents: "Agents") -> Self:
+        bounds = self.strong_betas(self.L, self.mu) if self.mu else (0, 0)
+        least, most = (bound / agents.penalty_norm for bound in bounds)
+        if self.beta is not None:
+            in_range = least * (1 - 1e-9) <= self.beta <= most * (1 + 1e-9)
+            if self.schedule == "strong" and not in_range:
                 note(
-                    f"beta = {beta:g} is outside [{least:g}, {most:g}], where the strong schedule's rate is "
+                    f"beta = {self.beta:g} is outside [{least:g}, {most:g}], where the strong schedule's rate is "
                     "proved. The run may be slow, or stall short of the optimum."
                 )
-        elif schedule != "strong":
-            beta = self._convex_beta(agents, L)
-            pays = mu > 0 and agents.is_coupled and self.strong_overtakes(beta / most) <= HORIZON
-            schedule = schedule or ("strong" if pays else "convex")
-        if self.beta is None and schedule == "strong":
-            beta = most
-        return replace(self, beta=beta, L=L, mu=mu, schedule=schedule)
+            return replace(self, schedule=self.schedule or ("strong" if in_range else "convex"))
+        if self.schedule != "strong":
+            beta = self._convex_beta(agents)
+            pays = self.mu and agents.is_coupled and self.strong_overtakes(beta / most) <= HORIZON
+            if self.schedule == "convex" or not pays:
+                return replace(self, beta=beta, schedule="convex")
+        return replace(self, beta=most, schedule="strong")
 
-    def _convex_beta(self, agents: "Agents", L: float) -> float:
-        if L and not agents.is_coupled:  # With nothing to agree on, a penalty only shortens the step.
-            return 1e-9 * L
-        beta = self.beta_factor * agents.scales(L).stiffness / math.sqrt(agents.penalty_norm * agents.penalty_gap)
-        return float(f"{beta:.3g}")
+    def _convex_beta(self, agents: "Agents") -> float:
+        if agents.prox_is_exact and self.L and not agents.is_coupled:
+            return 1e-9 * self.L  # With nothing to agree on, a penalty only shortens the step.
+        return float(f"{self.beta_factor * agents.multiplier_ratio(self.L) / math.sqrt(agents.penalty_norm):.3g}")
+
+    def _with_own_alpha(self, agents: "Agents") -> Self:
+        """Here `schedule` only says whether μ is used. The first choice that meets the theorem is taken."""
+        count = max(2, min(agents.iterations, _CHECKED_UP_TO))
+        alpha = np.array([self.own_alpha(k) for k in range(count)])
+        theta = np.append(1.0, 1 - alpha[1:] / alpha[:-1])
+        failures = []
+        for schedule in [self.schedule] if self.schedule else ["convex", "strong"][: 1 + bool(self.mu)]:
+            mu = self.mu if schedule == "strong" else 0.0
+            beta = self.beta or (mu / agents.penalty_norm if mu else self._convex_beta(agents))
+            candidate = replace(self, beta=beta, schedule=schedule)
+            eta = self.L + beta * agents.penalty_norm / alpha
+            holds = (theta[1:] > 0) & self.meets_theorem(alpha, theta, eta, mu)
+            if holds.all():
+                return candidate
+            failures.append((int(np.argmin(holds)) + 1, candidate))
+        k, candidate = failures[0]
+        reason = "falls faster than the theorems allow" if theta[k] > 0 else "stops falling"
+        note(f"alpha {reason} at k = {k}, so convergence is not proved: the run may stall short of the optimum.")
+        return candidate
+
+    def own_alpha(self, k: int) -> float:
+        return real(f"alpha({k})", self.alpha(k), above=0)
 
     def eta(self, agents: "Agents", alpha: float) -> float:
         return self.L + self.beta * agents.penalty_norm / alpha
 
-    def descend(self, agents: "Agents", y: Array, alpha: float, eta: float) -> Array:
-        """prox_{h/η}(y − (∇f(y) + (β/α)·P(y)) / η), computed in place."""
-        v = agents.penalty(y)
-        v *= self.beta / alpha
+    def descend(self, agents: "Agents", y: Array, k: int, alpha: float, eta: float, warm: Array) -> tuple[Array, Array]:
+        """prox_{h/η}(y − (∇f(y) + (β/α)·P(y)) / η), and the inner solver's next warm start."""
+        v = agents.penalty(y, self.beta / alpha)
         v += agents.grad(y)
         v *= -1 / eta
         v += y
-        return agents.prox(v, 1 / eta)
+        if agents.prox_is_exact:
+            return agents.prox(v, 1 / eta), warm
+        inner = dual if self.inner == "dual" else partial(adaptsmooth, a_priori=self.inner_stop == "apriori")
+        return agents.inexact_prox(v, 1 / eta, self.prox_error(k, alpha) / agents.n, warm, inner)
+
+
+def at_most(left: Array, right: Array) -> Mask:
+    """left ≤ right, but for the rounding in differences of α."""
+    return left <= right + 1e-9 * np.abs(right)

@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
-from decopt.common.types import Array
-from decopt.methods.penalty import PenaltyMethod
+from decopt.common.errors import InputError
+from decopt.common.types import Array, Mask
+from decopt.methods.penalty import PenaltyMethod, at_most
 
 if TYPE_CHECKING:
     from decopt.engine.agents import Agents
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 class State(NamedTuple):
     x: Array
     x_before: Array
+    warm: Array
     theta_before: float
     k: int
 
@@ -31,6 +33,10 @@ class PenaltyAPG(PenaltyMethod):
     μ²/(4Ls) ≤ β ≤ μ/s and the error is O(1/K²). Settings left as None are chosen from the problem and the
     network.
 
+    `alpha` is a function k ↦ α_k of your own, with θ_k = 1 − α_k/α_{k−1}. Where the prox has no closed form, `inner`
+    ("dual" or "adaptsmooth") finds it to within ε_k = (k+1)^−(3+`delta`), or ^−(4+`delta`) for the strong schedule.
+    It stops by the duality gap, or with `inner_stop="apriori"` after AdaptSmooth's a priori number of steps.
+
         decopt.solve(problem, "ring", decopt.PenaltyAPG(schedule="convex", beta=2.0))
     """
 
@@ -43,19 +49,35 @@ class PenaltyAPG(PenaltyMethod):
     def strong_overtakes(self, beta_ratio: float) -> float:
         return 4 * beta_ratio
 
+    def meets_theorem(self, alpha: Array, theta: Array, eta: Array, mu: float) -> Mask:
+        """The paper's (10)."""
+        if (theta <= 0).any():
+            raise InputError("penalty-apg's momentum divides by 1 − α_k/α_{k−1}. Give an alpha that always falls.")
+        energy = eta * theta * theta / alpha
+        return at_most((energy - mu * theta / alpha)[1:], energy[:-1]) & at_most(mu / eta, theta)[1:]
+
+    def prox_error(self, k: int, alpha: float) -> float:
+        if self.alpha:
+            return alpha * (k + 1) ** -(2 + self.delta)
+        return (k + 1) ** -((4 if self.schedule == "strong" else 3) + self.delta)
+
     def init(self, agents: "Agents", x0: Array) -> State:
-        return State(x0, x0, 1.0, 0)
+        return State(x0, x0, agents.cold_start(), 1.0, 0)
 
     def step(self, agents: "Agents", state: State) -> State:
-        x, x_before, theta_before, k = state
-        if self.schedule == "strong":
+        x, x_before, warm, theta_before, k = state
+        mu = self.mu if self.schedule == "strong" else 0.0
+        if self.alpha:
+            alpha = self.own_alpha(k)
+            theta = 1 - alpha / self.own_alpha(k - 1) if k else 1.0
+        elif mu:
             theta = 2 / (1 + math.sqrt(1 + 4 / theta_before**2)) if k else 1.0
-            alpha, mu = theta * theta, self.mu
+            alpha = theta * theta
         else:
             theta = alpha = 1 / (k + 1)
-            mu = 0.0
         eta = self.eta(agents, alpha)
         y = x - x_before
         y *= (eta * theta - mu) * (1 - theta_before) / ((eta - mu) * theta_before) if k else 0.0
         y += x
-        return State(self.descend(agents, y, alpha, eta), x, theta, k + 1)
+        x_next, warm = self.descend(agents, y, k, alpha, eta, warm)
+        return State(x_next, x, warm, theta, k + 1)

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
-from decopt.common.types import Array
-from decopt.methods.penalty import PenaltyMethod
+from decopt.common.types import Array, Mask
+from decopt.methods.penalty import PenaltyMethod, at_most
 
 if TYPE_CHECKING:
     from decopt.engine.agents import Agents
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 class State(NamedTuple):
     x: Array
+    warm: Array
     k: int
 
 
@@ -25,7 +26,7 @@ class PenaltyPG(PenaltyMethod):
 
     For consensus, P(x) = (I − W)x/2 and s = 1. With `schedule="convex"`, α_k = 1/√(k+1) and the error is
     O(1/√K). With `"strong"`, α_k = 1/(k+1), β ≤ μ/s and the error is O(1/K). Settings left as None are
-    chosen from the problem and the network.
+    chosen from the problem and the network. `alpha`, `inner`, `inner_stop` and `delta` are as in `PenaltyAPG`.
 
         decopt.solve(problem, "ring", decopt.PenaltyPG(schedule="convex"))
     """
@@ -39,10 +40,25 @@ class PenaltyPG(PenaltyMethod):
     def strong_overtakes(self, beta_ratio: float) -> float:
         return beta_ratio * beta_ratio / 4
 
+    def meets_theorem(self, alpha: Array, theta: Array, eta: Array, mu: float) -> Mask:
+        """The paper's (4)."""
+        return at_most(((eta - mu) * theta / alpha)[1:], (eta * theta / alpha)[:-1])
+
+    def prox_error(self, k: int, alpha: float) -> float:
+        if self.alpha:
+            return alpha * alpha * (k + 1) ** -(4 + self.delta)
+        return (k + 1) ** -((4 if self.schedule == "strong" else 5) + self.delta)
+
     def init(self, agents: "Agents", x0: Array) -> State:
-        return State(x0, 0)
+        return State(x0, agents.cold_start(), 0)
 
     def step(self, agents: "Agents", state: State) -> State:
-        x, k = state
-        alpha = 1 / (k + 1) if self.schedule == "strong" else 1 / math.sqrt(k + 1)
-        return State(self.descend(agents, x, alpha, self.eta(agents, alpha)), k + 1)
+        x, warm, k = state
+        if self.alpha:
+            alpha = self.own_alpha(k)
+        elif self.schedule == "strong":
+            alpha = 1 / (k + 1)
+        else:
+            alpha = 1 / math.sqrt(k + 1)
+        x, warm = self.descend(agents, x, k, alpha, self.eta(agents, alpha), warm)
+        return State(x, warm, k + 1)

@@ -36,10 +36,14 @@ class Experiment:
     standardize: bool = _key(bool, None, "Give each feature mean 0 and deviation 1 (sparse: only scale).", False)
     intercept: bool = _key(bool, None, "Add an unpenalised intercept as the last coordinate.", False)
     loss: str | None = _key(
-        str, "NAME", "logistic, squared or huber[:delta=D]. Default: logistic for two labels, else squared."
+        str,
+        "NAME",
+        "logistic, squared, huber[:delta=D], hinge, absolute or quantile[:tau=T]. "
+        "Default: logistic for two labels, else squared.",
     )
     l1: float = _key(float, "A", "Add A·‖x‖₁.", 0.0)
     l2: float = _key(float, "B", "Add (B/2)·‖x‖².", 0.0)
+    tv: float = _key(float, "C", "Add the total variation C·Σ|x[c+1] − x[c]|.", 0.0)
     split: str = _key(str, "HOW", "How rows go to agents: shuffle (default), contiguous or sorted.", "shuffle")
     seed: int = _key(int, "S", "Seeds the split, a random graph and synthetic data. Default: 0.", 0)
     topology: str = _key(
@@ -51,7 +55,9 @@ class Experiment:
     )
     agents: int | None = _key(int, "N", "Default: the topology's size if it has one, else the ranks, else 8.")
     method: str = _key(str, "NAME", "penalty-apg (default) or penalty-pg.", "penalty-apg")
-    set: Mapping[str, Any] | None = _key(dict, "KEY=VALUE", "A method's setting: beta, L, mu, schedule. Repeatable.")
+    set: Mapping[str, Any] | None = _key(
+        dict, "KEY=VALUE", "A method's setting: beta, L, mu, schedule, inner, …. Repeatable."
+    )
     iterations: int | None = _key(int, "K", "How many to run (5000); with --tol, the most to run (100000).")
     tol: float | None = _key(float, "T", "Stop once stationarity and disagreement are both within T.")
     record_every: int | None = _key(int, "K", "Record history every K iterations. Default: log-spaced.")
@@ -85,7 +91,8 @@ def _checked(table: dict[str, Any]) -> dict[str, Any]:
     version = table.pop("format_version", FORMAT_VERSION)
     if version != FORMAT_VERSION:
         raise InputError(f"its format_version is {version!r}, and this decopt reads {FORMAT_VERSION}. Upgrade decopt.")
-    table.pop("versions", None)
+    for record in ("chosen", "versions"):  # A run folder's file keeps these for the reader.
+        table.pop(record, None)
     kinds = {item.name: item.metadata["kind"] for item in fields(Experiment)}
     keys: dict[str, Any] = {}
     for written, value in table.items():

@@ -59,13 +59,10 @@ def _experiment_text(result: Result, experiment: dict[str, Any]) -> str:
     def given(values: dict[str, Any]) -> dict[str, Any]:
         return {key: value for key, value in values.items() if value is not None}
 
-    resolved = {
-        "agents": result.agents,
-        **result.problem,
-        "method": result.method,
-        "set": given(result.settings),
-    }
-    return tomli_w.dumps({"format_version": FORMAT_VERSION} | given(experiment) | resolved | {"versions": versions()})
+    # What was chosen stays apart from what was set, so that a rerun with other data chooses afresh.
+    resolved = {"agents": result.agents, **result.problem, "method": result.method, "chosen": given(result.settings)}
+    keys = given(experiment) | {"set": given(experiment.get("set") or {})}
+    return tomli_w.dumps({"format_version": FORMAT_VERSION} | keys | resolved | {"versions": versions()})
 
 
 def _write_through(path: Path, content: bytes) -> None:

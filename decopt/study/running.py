@@ -67,6 +67,7 @@ def problem_of(experiment: Experiment, agents: int) -> Problem:
         loss=e.loss,
         l1=e.l1,
         l2=e.l2,
+        tv=e.tv,
         standardize=e.standardize,
         intercept=e.intercept,
         split=e.split,

@@ -13,7 +13,7 @@ import numpy as np
 from decopt.common.errors import InputError, note, recorded_notes
 from decopt.common.threads import one_thread
 from decopt.engine.driver import Outcome, drive
-from decopt.engine.monitor import COUNTERS, Monitor, Record
+from decopt.engine.monitor import COUNTERS, Monitor, Record, columns_of, inexact_prox_of
 from decopt.engine.problem import Problem
 from decopt.engine.result import Result, plain
 from decopt.engine.setup import Stage, gather_rows, require_alike, set_up
@@ -21,6 +21,7 @@ from decopt.engine.signals import stop_requests
 from decopt.engine.stopping import Plan
 from decopt.engine.team import Team, team_of
 from decopt.methods.base import Method
+from decopt.methods.needs import prepared
 from decopt.methods.registry import method_named
 from decopt.study.folder import RunFolder
 from decopt.study.progress import progress_display
@@ -66,7 +67,7 @@ def solve(
             plan = Plan.checked(iterations, tol, record_every, worst_of)
             method = as_method(method)
         result = job.run(problem, graph, method, plan, x0=x0, progress=progress)
-        job.save(result, asdict(plan))
+        job.save(result, asdict(plan) | {"set": settings_of(method)})
         if result.status in ("diverged", "interrupted"):
             note(f"{result.status}: {result.advice}")
     return result
@@ -106,13 +107,13 @@ class Job:
         require_alike(team, asked, "Call solve with the same arguments on every rank.")
         # Divergence is reported as a status, not as a stream of NumPy warnings.
         with one_thread(), np.errstate(all="ignore"):
-            stage = set_up(team, problem, graph, x0)
+            stage = set_up(team, problem, graph, x0, plan.iterations)
             with team.together():
-                method = method.resolve(stage.agents)
+                method = prepared(method, stage.agents)
             monitor = Monitor(stage, plan.worst_of)
             setup_seconds = perf_counter() - self.started
             with (
-                stop_requests([signal.SIGINT], impatient=team.size == 1) as signals,
+                stop_requests([signal.SIGINT, signal.SIGUSR1], impatient=team.size == 1) as signals,
                 progress_display(plan.iterations, "iteration", shown=progress and team.leads) as update,
             ):
                 outcome = drive(stage, method, plan, monitor, signals, lambda k, last: update(k, _words(last)))
@@ -139,7 +140,6 @@ class Job:
         notes, setup_seconds, clock = self.team.broadcast(
             [self.notes, setup_seconds, [record["seconds"] for record in outcome.history]]
         )
-        history = {key: np.array([record[key] for record in outcome.history]) for key in last}
         return Result(
             status=outcome.status,
             advice=plan.advice(outcome.status, outcome.history),
@@ -151,6 +151,7 @@ class Job:
             x=monitor.mean,
             **{key: last[key] for key in measured},
             worst_of=len(monitor.sample),
+            inexact_prox=inexact_prox_of(last),
             counters={key: last[key] for key in COUNTERS},
             between_ranks={
                 "messages": tally.rounds * facts["rank_links"],
@@ -158,7 +159,7 @@ class Job:
             },
             seconds={"setup": setup_seconds} | outcome.seconds,
             notes=list(notes),
-            history=history | {"seconds": np.array(clock)},
+            history=columns_of(outcome.history) | {"seconds": np.array(clock)},
             agent_x=gather_rows(stage, outcome.state.x),
             nodes=stage.names,
         )

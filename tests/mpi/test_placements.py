@@ -163,3 +163,21 @@ def test_bad_input_raises_on_every_rank_and_leaves_the_communicator_usable(on_ra
         assert solve(data_problem(), "ring", iterations=2, comm=comm).iterations == 2
 
     on_ranks(3, body)
+
+
+@pytest.mark.parametrize("ranks", [4, 8])
+@pytest.mark.parametrize(
+    ("loss", "terms", "settings"),
+    [
+        ("hinge", {"l2": 0.05}, {}),
+        ("absolute", {"l1": 0.01, "tv": 0.01}, {}),
+        ("quantile", {}, {"inner": "adaptsmooth"}),
+        ("squared", {"tv": 0.1}, {"inner_stop": "apriori", "schedule": "convex"}),
+    ],
+)
+def test_inner_solvers_count_alike_in_every_placement(on_ranks, ranks, loss, terms, settings):
+    problem = Problem.from_data(*plain.sample(loss), agents=8, loss=loss, **terms)
+    on_ranks(
+        ranks,
+        lambda comm: assert_same_run(comm, problem, "ring", PenaltyAPG(**settings), iterations=15 if settings else 80),
+    )

@@ -1,0 +1,125 @@
+"""What the built-in h have in common.
+
+Every formula works along the last axis and broadcasts its parameters, so one object with stacked
+parameters serves many agents whose parameters differ.
+"""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from decopt.common.arrays import floats
+from decopt.common.errors import InputError
+from decopt.common.types import Array, Step
+from decopt.functions.parts import NonsmoothPart
+
+
+class Term(ABC):
+    """A built-in h."""
+
+    #: The attributes that hold numbers, each a single one or one for each coordinate.
+    parameters: ClassVar[tuple[str, ...]]
+
+    @abstractmethod
+    def part(self, count: int, dim: int) -> NonsmoothPart:
+        """This stack of terms as the h_i of `count` agents."""
+
+    def kind(self, dim: int) -> Hashable:
+        """Checks the size against `dim`. Terms of one kind can be stacked."""
+        for name in self.parameters:
+            size = np.shape(getattr(self, name))
+            if size not in ((), (dim,)):
+                raise InputError(
+                    f"{type(self).__name__}'s {name} has {size[0]} entries, but x has {dim}. "
+                    "Give one number, or one for each coordinate."
+                )
+        return type(self)
+
+    @classmethod
+    def stack(cls, members: Sequence[Self]) -> Self:
+        stacked = copy.copy(members[0])
+        for name in cls.parameters:
+            values = [np.atleast_1d(getattr(member, name)) for member in members]
+            width = max(map(len, values))
+            setattr(stacked, name, np.stack([np.broadcast_to(value, width) for value in values]))
+        return stacked
+
+    def __repr__(self) -> str:
+        shown = ", ".join(f"{name}={np.asarray(getattr(self, name)).tolist()}" for name in self.parameters)
+        return f"{type(self).__name__}({shown})"
+
+
+class Regulariser(Term):
+    """A built-in h with a closed-form prox."""
+
+    has_subgradients = True
+
+    @abstractmethod
+    def value(self, x: Array) -> Array:
+        """h(x); for a constraint set, 0 wherever x is."""
+
+    @abstractmethod
+    def prox(self, v: Array, step: Step) -> Array:
+        """argmin_u h(u) + ‖u − v‖² / (2·step)"""
+
+    @abstractmethod
+    def subgrad(self, x: Array) -> Array: ...
+
+    def distance(self, x: Array) -> Array:
+        """How far x is from where h is finite."""
+        return np.zeros(np.shape(x)[:-1])
+
+    def part(self, count: int, dim: int) -> NonsmoothPart:
+        return ClosedForm(self, count, shared=False)
+
+
+def length(x: Array) -> Array:
+    """The Euclidean norm along the last axis, which is kept."""
+    return np.sqrt((x * x).sum(axis=-1, keepdims=True))
+
+
+def share(part: Array | float, whole: Array) -> Array:
+    """min(1, part / whole), and 1 where whole is 0."""
+    part, whole = np.broadcast_arrays(part, whole)
+    return np.divide(part, whole, out=np.ones(whole.shape), where=whole > part)
+
+
+def per_coordinate(name: str, value: Any, *, signed: bool = False, infinite: bool = False) -> float | Array:
+    """A parameter that is one number, or one for each coordinate."""
+    array = floats(name, value, allow_infinite=infinite)
+    if array.ndim > 1 or not array.size:
+        raise InputError(f"{name} must be a number or a vector, not an array of shape {array.shape}.")
+    if not signed and (array < 0).any():
+        raise InputError(f"{name} must not be negative, or the problem is not convex.")
+    return array.copy() if array.ndim else float(array)
+
+
+class ClosedForm(NonsmoothPart):
+    """A regulariser as the h_i of `count` agents: one for all of them if `shared`, else a stack."""
+
+    def __init__(self, regulariser: Regulariser, count: int, *, shared: bool) -> None:
+        self.count, self.shared, self._regulariser = count, shared, regulariser
+        self.has_subgradients = regulariser.has_subgradients
+
+    def values(self, x: Array) -> Array:
+        return self._regulariser.value(x)
+
+    def totals(self, points: Array) -> Array:
+        if self.shared:
+            return self.count * self.values(points)
+        return np.array([self.values(self._for_each(point)).sum() for point in points])
+
+    def prox(self, v: Array, step: Step) -> Array:
+        return self._regulariser.prox(v, step)
+
+    def subgrad(self, x: Array) -> Array:
+        return self._regulariser.subgrad(x)
+
+    def violation(self, point: Array) -> float:
+        return float(self._regulariser.distance(point if self.shared else self._for_each(point)).max())
+
+    def _for_each(self, point: Array) -> Array:
+        return np.broadcast_to(point, (self.count, len(point)))
