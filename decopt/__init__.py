@@ -11,6 +11,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "common.errors": ("DecoptWarning", "InputError"),
+    "data.sources": ("load_data",),
     "engine.agents": ("Agents",),
     "engine.launch": ("world",),
     "engine.problem": ("Problem",),
@@ -21,6 +22,7 @@ _HOMES = {
     "functions.sets": ("Box", "HalfSpace", "L1Ball", "L2Ball", "NonNegative", "Simplex"),
     "methods.penalty_apg": ("PenaltyAPG",),
     "methods.penalty_pg": ("PenaltyPG",),
+    "network.topologies": ("topology",),
     "study.constrained": ("ConstrainedResult", "solve_constrained"),
     "study.solving": ("solve",),
 }
@@ -29,6 +31,7 @@ __all__ = sorted(name for names in _HOMES.values() for name in names)
 if TYPE_CHECKING:
     from decopt.common.errors import DecoptWarning as DecoptWarning
     from decopt.common.errors import InputError as InputError
+    from decopt.data.sources import load_data as load_data
     from decopt.engine.agents import Agents as Agents
     from decopt.engine.launch import world as world
     from decopt.engine.problem import Problem as Problem
@@ -48,6 +51,7 @@ if TYPE_CHECKING:
     from decopt.functions.sets import Simplex as Simplex
     from decopt.methods.penalty_apg import PenaltyAPG as PenaltyAPG
     from decopt.methods.penalty_pg import PenaltyPG as PenaltyPG
+    from decopt.network.topologies import topology as topology
     from decopt.study.constrained import ConstrainedResult as ConstrainedResult
     from decopt.study.constrained import solve_constrained as solve_constrained
     from decopt.study.solving import solve as solve

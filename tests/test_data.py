@@ -8,6 +8,7 @@ from scipy import sparse
 from sklearn import preprocessing
 
 from decopt import DecoptWarning, InputError, Problem, solve
+from decopt.common.peers import Peers
 from decopt.data.prepare import Columns
 from decopt.data.sources import BUNDLED, load_table
 from decopt.data.splits import split_rows
@@ -17,9 +18,9 @@ X, Y = plain.sample("logistic")
 
 def test_standardising_agrees_with_scikit_learn():
     raw = np.column_stack([np.maximum(X, 0) * 1e3, np.full(len(X), 0.1), np.zeros(len(X))])
-    dense = Columns.of(raw).standardize(raw)
+    dense = Columns.of([raw], Peers()).standardize(raw)
     assert_allclose(dense[:, :5], preprocessing.scale(raw[:, :5]), atol=1e-13)
-    scaled = Columns.of(sparse.csr_array(raw)).standardize(sparse.csr_array(raw))
+    scaled = Columns.of([sparse.csr_array(raw)], Peers()).standardize(sparse.csr_array(raw))
     assert_allclose(scaled.toarray()[:, :5], preprocessing.scale(raw[:, :5], with_mean=False), atol=1e-13)
     assert not dense[:, 5:].any()
     assert not scaled.toarray()[:, 5:].any()

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from shard_files import write_shards
 from support import (
     DECOPT,
     MAIN_JOB,
@@ -128,3 +129,9 @@ def test_copies_of_rank_0_are_refused_before_anything_is_written(tmp_path):
     finished = execute(DECOPT, SMALL, "--out", tmp_path / "run", env={"SLURM_STEP_NUM_TASKS": "4"})
     assert f"srun --mpi={'pmix' if is_open_mpi() else 'pmi2'}" in finished.refusal()
     assert not (tmp_path / "run").exists()
+
+
+def test_private_files_from_the_command(cli, tmp_path):
+    write_shards(tmp_path, "csv")
+    job = "run --data site_{agent}.csv --missing mean --iterations 30 --json"
+    assert execute(*mpiexec(4), DECOPT, job, cwd=tmp_path).json()["x"] == pytest.approx(cli(job).json()["x"], abs=1e-10)

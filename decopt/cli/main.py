@@ -7,13 +7,16 @@ import click
 
 import decopt
 from decopt.cli.run import run
+from decopt.cli.topology import topology
 from decopt.cli.verify import verify
 from decopt.common.errors import InputError, notes_to
 from decopt.common.threads import prefer_one_thread
 from decopt.engine.launch import launched_rank
 
 
-@click.group(commands=[run, verify], context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.group(
+    commands=[run, topology, verify], context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
+)
 @click.version_option(decopt.__version__, prog_name="decopt")
 def cli() -> None:
     """Decentralized convex optimization, in one process or over MPI."""

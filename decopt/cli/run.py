@@ -26,7 +26,7 @@ def experiment_flags(command: Callable[..., Any]) -> Callable[..., Any]:
         else:
             # `literal` lets 1e5 count as a whole number; the library checks each value.
             converter = literal if kind in (int, float) else str
-            option = click.option(f"--{name}", type=converter, multiple=kind is dict, **shared)
+            option = click.option(f"--{name}", type=converter, multiple=kind in (dict, list), **shared)
         command = option(command)
     return command
 
@@ -42,7 +42,7 @@ def run(file: Path | None, overwrite: bool, as_json: bool, **flags: Any) -> int:
     An experiment file has the same keys as the flags; flags win.
     """
     flags["set"] = key_values(flags["set"], "--set")
-    experiment = Experiment.combine(file, {key: value for key, value in flags.items() if value is not None})
+    experiment = Experiment.combine(file, {key: value for key, value in flags.items() if value not in (None, ())})
     comm = communicator(experiment.ranks)
 
     from decopt.study.folder import summary_text

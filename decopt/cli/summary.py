@@ -19,8 +19,10 @@ def readable(result: "Result", topology: str, out: str | None) -> str:
     r = result
     terms = {key: value for key, value in r.problem.items() if value}
     sample = f" of {r.worst_of} sampled" if r.worst_of < r.agents else ""
+    positive = r.data.get("positive_label")
     seconds = r.seconds
     lines = {
+        "target": ", ".join(filter(None, [r.data.get("target"), positive and f"{positive} is +1"])),
         "problem": f"{_counted(r.rows or 0, 'row')}, {_counted(r.features, 'feature')}; {_listed(terms)}",
         "network": f"{topology}: {_counted(r.agents, 'agent')} on {_counted(r.ranks, 'rank')}, "
         f"{_counted(r.edges, 'edge')}, spectral gap {r.spectral_gap:.3g}",

@@ -63,7 +63,7 @@ def suggestion(word: str, names: list[str]) -> str:
     by_lower = {name.lower(): name for name in names}
     near = difflib.get_close_matches(word.lower(), by_lower, n=1)
     guess = f"Did you mean {by_lower[near[0]]!r}? " if near else ""
-    return f"{guess}The choices are: {', '.join(names)}."
+    return f"{guess}The choices are: {', '.join(names[:40])}{', …' if len(names) > 40 else '.'}"
 
 
 def fits_in_memory(needed_bytes: float, what: str, cure: str) -> None:

@@ -4,8 +4,11 @@ import bz2
 import codecs
 import gzip
 import lzma
+import re
+import unicodedata
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from decopt.common.errors import InputError
@@ -39,14 +42,29 @@ def read_bytes(path: Path) -> bytes:
     return content
 
 
-def read_text(path: Path) -> str:
-    """The text, with every line ending as \\n. What is neither marked nor UTF-8 is taken as Windows-1252."""
-    content = read_bytes(path)
-    marked = next((encoding for mark, encoding in _MARKS.items() if content.startswith(mark)), None)
-    try:
-        text = content.decode(marked or "utf-8")
-    except UnicodeDecodeError:
-        text = content.decode(marked or "cp1252", errors="replace")
+def decode(content: bytes, path: Path) -> str:
+    """The text, with every line ending as \\n. Unless it is marked, bytes that are not UTF-8 count as Windows-1252."""
+    encoding = next((encoding for mark, encoding in _MARKS.items() if content.startswith(mark)), None)
+    if declared := re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""", content):
+        with suppress(LookupError, UnicodeError):
+            # A declaration that is legible as ASCII cannot truly be in UTF-16.
+            encoding = declared[1].decode() if b"<?xml".decode(declared[1].decode()) == "<?xml" else None
+    text = content.decode(encoding or "utf-8", errors="decopt-windows-1252")
     if "\0" in text:
-        raise InputError(f"{path} is not a text file, or is UTF-16 with no byte-order mark. Save it as UTF-8.")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        raise InputError(f"{path} has NUL bytes, so it is not text, or is UTF-16 with no mark. Save it as UTF-8.")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    return text if text.isascii() else unicodedata.normalize("NFC", text.replace("\ufeff", ""))
+
+
+def read_text(path: Path) -> str:
+    return decode(read_bytes(path), path)
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    """No two bytes become one letter, so different names stay different even in another code page."""
+    assert isinstance(error, UnicodeDecodeError)
+    stray = error.object[error.start : error.end]
+    return "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in stray), error.end
+
+
+codecs.register_error("decopt-windows-1252", _as_windows_1252)

@@ -6,29 +6,68 @@ or else to put unsorted indices in order.
 
 import io
 import math
+import re
+import unicodedata
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from decopt.common.cells import at_line
 from decopt.common.errors import InputError
-from decopt.common.text import read_text
-from decopt.data.table import Table
+from decopt.common.peers import Peers
+from decopt.data.table import Reading, Table
 
 #: The greatest feature index. Every agent holds several dense vectors of this length.
 MAX_INDEX = 100_000_000
+_PAIR = re.compile(r"(-?\d+|qid):")
 
 
-def read_libsvm(path: Path) -> Table:
-    """Indices count from 1, unless an index 0 occurs."""
-    text = read_text(path)
+def is_libsvm(text: str, path: Path) -> bool:
+    if ".svm" in (suffixes := [suffix.lower() for suffix in path.suffixes]) or ".libsvm" in suffixes:
+        return True
+    start = re.sub(r"#.*", "", text[:100_000])
+    lines = [words for words in map(str.split, start.split("\n")) if len(words) > 1]
+    with_pairs = sum(all(map(_PAIR.match, words[1:3])) and words[0][-1] not in ",;" for words in lines)
+    # A table with times of day has colons too, but more separators.
+    return 2 * with_pairs > len(lines) and start.count(":") >= start.count(",") + start.count(";")
+
+
+def read_libsvm(text: str, path: Path) -> Table:
+    """Column c is the index c, until `aligned` has seen whether any file uses 0."""
     try:
         table = _parse(text)
     except (ValueError, OverflowError):
         table = _parse("\n".join(_tidy(line, path, number) for number, line in enumerate(text.split("\n"), 1)))
-    if not table.X.nnz:
+    if not len(table.y):
+        raise InputError(f"{path} has no rows. Each line should read like `+1 3:0.5 7:1`.")
+    return table
+
+
+def aligned(tables: list[Table], path: Path, reading: Reading, peers: Peers) -> list[Table]:
+    """All files get one width. Indices count from 1, unless an index 0 occurs in any of them."""
+    if replace(reading, drop=(), missing=None) != Reading():
+        raise InputError(
+            f"{path} is a LIBSVM file, which has no named columns. Of the options for tables, only --drop applies."
+        )
+    used = peers.pool(
+        [int(end) for table in tables if table.X.nnz for end in (table.X.indices.min(), table.X.indices.max())]
+    )
+    if not used:
         raise InputError(f"{path} has no index:value pair. Each line should read like `+1 3:0.5 7:1`.")
-    return Table(table.X[:, 1:], table.y) if table.X.indices.min() > 0 else table
+    first, width = min(1, *used), max(used) + 1
+    dropped = [word.strip() for words in reading.drop for word in words.split(",")]
+    for word in dropped:
+        if not (word.isdecimal() and first <= int(word) < width):
+            raise InputError(f"{path} has no feature {word!r} to drop. Its indices run from {first} to {width - 1}.")
+    kept: Any = np.setdiff1d(np.arange(first, width), list(map(int, dropped))) if dropped else slice(first, None)
+    if dropped and not len(kept):
+        raise InputError(f"Every feature of {path} is dropped. Keep at least one.")
+    for table in tables:
+        table.X.resize((len(table.y), width))
+    return [Table(table.X[:, kept], table.y) for table in tables]
 
 
 def _parse(text: str) -> Table:
@@ -49,14 +88,17 @@ def _is_number(text: str) -> bool:
 
 def _tidy(line: str, path: Path, number: int) -> str:
     def refuse(problem: str) -> InputError:
-        return InputError(f"{path}, line {number}: {problem}")
+        return at_line(path, number, problem)
 
-    words = line.partition("#")[0].split()
+    words = unicodedata.normalize("NFKC", line).replace("−", "-").partition("#")[0].split()
     if not words:
         return ""
     label, *pairs = words
     if not _is_number(label):
-        raise refuse(f"{label[:40]!r} is not a label. A LIBSVM line starts with one finite number.")
+        raise refuse(
+            f"{label[:40]!r} is not a label. A LIBSVM line starts with one finite number; multi-label data is not "
+            "supported."
+        )
     entries: dict[int, str] = {}
     for pair in pairs:
         index, _, value = pair.partition(":")

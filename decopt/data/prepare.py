@@ -1,26 +1,130 @@
-"""From a table to the numbers that a loss takes: labels ±1, standardised features, an intercept."""
+"""From tables to the numbers that a loss takes: labels ±1, standardised features, an intercept.
 
-from typing import NamedTuple
+A data set may be in several tables, on several processes. Everything is decided from all of them.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from decopt.common.checks import flag, real
 from decopt.common.errors import InputError, note
+from decopt.common.peers import Peers
+from decopt.common.specs import literal
 from decopt.common.types import Array, Matrix
+from decopt.data.table import Table
+from decopt.functions.losses import parse_loss
+from decopt.functions.model import Model
 
 #: Features whose root mean squares differ by more than this factor draw a note.
 _BAD_SCALE = 50.0
+_LABELS_SHOWN = 8
 
 
-def as_signs(y: Array, labels: Array, loss: str) -> Array:
-    """+1 for the greater of the two `labels` (the sorted distinct targets), −1 for the other."""
-    if len(labels) != 2:
-        shown = ", ".join(f"{label:g}" for label in labels[:6]) + (", …" if len(labels) > 6 else "")
-        raise InputError(
-            f"The {loss} loss needs exactly two labels, but the target has {len(labels)} ({shown}). "
-            "Use a target with two classes, or a regression loss such as squared."
-        )
-    return np.where(y == labels[1], 1.0, -1.0)
+@dataclass(frozen=True, kw_only=True)
+class Fitting:
+    """What is to be fitted to the data, as the user said it."""
+
+    loss: str | None
+    l1: float
+    l2: float
+    tv: float
+    standardize: bool
+    intercept: bool
+    positive: Any
+
+    def __post_init__(self) -> None:
+        self.model(2)
+        flag("standardize", self.standardize)
+
+    def model(self, labels: int) -> Model:
+        default = "logistic" if labels == 2 else "squared"
+        return Model(default if self.loss is None else self.loss, self.l1, self.l2, self.tv, self.intercept)
+
+    @property
+    def classifies(self) -> bool:
+        return self.loss is not None and parse_loss(self.loss).classifies
+
+
+class Prepared(NamedTuple):
+    tables: list[Table]
+    model: Model
+    #: What a result says about the data.
+    facts: dict[str, Any]
+
+
+def prepare(tables: list[Table], fitting: Fitting, peers: Peers) -> Prepared:
+    targets, model, positive = _targets(tables, fitting, peers)
+    columns, names = Columns.of([table.X for table in tables], peers), tables[0].feature_names
+    if not fitting.standardize:
+        columns.note_bad_scaling()
+    elif not fitting.intercept:
+        columns.note_lost_bias(names)
+    prepared = []
+    for table, y in zip(tables, targets, strict=True):
+        X = columns.standardize(table.X) if fitting.standardize else table.X
+        prepared.append(replace(table, X=with_intercept(X) if fitting.intercept else X, y=y))
+    names = names and [*names, *["intercept"] * fitting.intercept]
+    return Prepared(prepared, model, {"target": tables[0].target, "positive_label": positive, "feature_names": names})
+
+
+def _targets(tables: list[Table], fitting: Fitting, peers: Peers) -> tuple[list[Array], Model, str | None]:
+    """The targets as the loss takes them, the model, and the label that became +1."""
+    classes = tables[0].classes
+    # Only the least few values leave a process: enough to tell two labels from many.
+    few = peers.pool([np.unique(table.y)[: _LABELS_SHOWN + 1] for table in tables])
+    labels = np.unique(np.concatenate(few))
+
+    def spelled(label: float) -> str:
+        return classes[int(label)] if classes else f"{label:.15g}"
+
+    shown = ", ".join(map(spelled, labels[:_LABELS_SHOWN])) + ", …" * (len(labels) > _LABELS_SHOWN)
+    if fitting.positive is not None:
+        chosen = _label(fitting.positive, classes)
+        matches, rows = peers.pool([np.array([(table.y == chosen).sum(), len(table.y)]) for table in tables], sum)
+        if matches in (0, rows):
+            raise InputError(
+                f"{'Every' if matches else 'No'} row has the label {fitting.positive!r}. The labels are: {shown}."
+            )
+        model = fitting.model(2)
+    else:
+        model, chosen = fitting.model(len(labels)), labels[-1]
+        if not (classes or parse_loss(model.loss).classifies):
+            return [table.y for table in tables], model, None
+        if len(labels) != 2:
+            target = "the target" if tables[0].target is None else f"the target {tables[0].target!r}"
+            many = f"more than {_LABELS_SHOWN}" if len(labels) > _LABELS_SHOWN else len(labels)
+            raise InputError(
+                f"{'A text target' if classes else f'The {model.loss} loss'} needs exactly two labels, but {target} "
+                "has "
+                f"{many} ({shown}). Use --positive LABEL for one against the rest, or another --target or --loss."
+            )
+    return [np.where(table.y == chosen, 1.0, -1.0) for table in tables], model, spelled(chosen)
+
+
+def _label(given: Any, classes: list[str] | None) -> float:
+    """The value in y that stands for a label; NaN if there is none."""
+    if classes:
+        alike = [i for i, name in enumerate(classes) if name.lower() == str(given).strip().lower()]
+        return classes.index(given) if given in classes else alike[0] if len(alike) == 1 else np.nan
+    number = literal(given) if isinstance(given, str) else given
+    return np.nan if isinstance(number, str) else real("positive", number + 0)
+
+
+def _extremes(X: Matrix) -> Array:
+    if not X.shape[0]:
+        return np.full((2, X.shape[1]), -np.inf)
+    ends = X.max(axis=0), -X.min(axis=0)
+    return np.array([end.toarray().ravel() for end in ends] if sparse.issparse(X) else ends)
+
+
+def _squares(X: Matrix, mean: Array) -> Array:
+    if not sparse.issparse(X):
+        return ((X - mean) ** 2).sum(axis=0)
+    zeros = X.shape[0] - np.bincount(X.indices, minlength=len(mean))
+    return np.bincount(X.indices, (X.data - mean[X.indices]) ** 2, len(mean)) + zeros * mean**2
 
 
 class Columns(NamedTuple):
@@ -30,19 +134,16 @@ class Columns(NamedTuple):
     deviation: Array
 
     @staticmethod
-    def of(X: Matrix) -> "Columns":
-        rows = X.shape[0]
-        mean = np.asarray(X.sum(axis=0)).ravel() / rows
-        if sparse.issparse(X):
-            width = X.shape[1]
-            zeros = rows - np.bincount(X.indices, minlength=width)
-            squares = np.bincount(X.indices, (X.data - mean[X.indices]) ** 2, width) + zeros * mean**2
-            varies = (X.max(axis=0).toarray() > X.min(axis=0).toarray()).ravel()
-        else:
-            squares = ((X - mean) ** 2).sum(axis=0)
-            varies = X.max(axis=0) > X.min(axis=0)
+    def of(matrices: list[Matrix], peers: Peers) -> "Columns":
+        with np.errstate(over="ignore", invalid="ignore"):
+            rows = peers.pool([X.shape[0] for X in matrices], sum)
+            mean = peers.pool([np.asarray(X.sum(axis=0)).ravel() for X in matrices], sum) / rows
+            squares = peers.pool([_squares(X, mean) for X in matrices], sum)
+        if not np.isfinite(squares).all():
+            raise InputError("The data's values are so large that their squares overflow. Rescale them.")
+        greatest, minus_least = peers.pool([_extremes(X) for X in matrices], lambda all: np.max(all, axis=0))
         # Rounding in the mean gives a constant feature a deviation near 1e-17, which must count as 0.
-        return Columns(mean, np.sqrt(squares / rows) * varies)
+        return Columns(mean, np.sqrt(squares / rows) * (greatest > -minus_least))
 
     def standardize(self, X: Matrix) -> Matrix:
         """Mean 0 and deviation 1; sparse data is only scaled; a constant feature becomes 0."""
@@ -51,9 +152,10 @@ class Columns(NamedTuple):
             return sparse.csr_array((X.data / divisor[X.indices], X.indices, X.indptr), shape=X.shape)
         return (X - self.mean) / divisor
 
-    def note_lost_bias(self) -> None:
+    def note_lost_bias(self, names: list[str] | None) -> None:
         if len(constant := np.flatnonzero((self.deviation == 0) & (self.mean != 0))):
-            note(f"Feature {constant[0] + 1} is constant, so standardising makes it 0. For a bias, use --intercept.")
+            name = repr(names[constant[0]]) if names else constant[0] + 1
+            note(f"Feature {name} is constant, so standardising makes it 0. For a bias, use --intercept.")
 
     def note_bad_scaling(self) -> None:
         """Sizes below 1 count as 1: a rare feature of sparse data is small on average, and harmless."""

@@ -1,17 +1,31 @@
-"""What `--data` can name: a file, one of scikit-learn's bundled sets, or a synthetic problem."""
+"""What `--data` can name: a file, a file for each agent, a bundled set, or a synthetic problem."""
 
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from decopt.common.checks import suggestion
-from decopt.common.errors import InputError
+from decopt.common.cells import split_cells
+from decopt.common.checks import choice, suggestion, whole
+from decopt.common.errors import InputError, note, recorded_notes
+from decopt.common.peers import Peers
 from decopt.common.specs import spec_name
-from decopt.data.libsvm import read_libsvm
+from decopt.common.text import decode, read_bytes
+from decopt.data import libsvm
+from decopt.data.columns import Column, as_categories
+from decopt.data.encode import encode
+from decopt.data.frames import Frame, cells_frame, npz_frame, sorted_columns
+from decopt.data.grid import workbook_rows
 from decopt.data.synthetic import synthetic
-from decopt.data.table import Table
+from decopt.data.table import Reading, Table
 
 BUNDLED = ("breast_cancer", "diabetes", "digits", "iris", "wine")
+_AGENT = re.compile(r"\{agent(?::(0?\d{1,2}d?))?\}")
+_NOTES_SHOWN = 20
 
 
 def is_builtin(name: str) -> bool:
@@ -19,18 +33,90 @@ def is_builtin(name: str) -> bool:
     return name in BUNDLED or spec_name(name) == "synthetic"
 
 
-def load_table(name: str, *, seed: int = 0, classify: bool = False) -> Table:
-    if name in BUNDLED:
-        from sklearn import datasets
+def is_sharded(name: str) -> bool:
+    return bool(_AGENT.search(name))
 
-        X, y = getattr(datasets, f"load_{name}")(return_X_y=True)
-        return Table(X, y.astype(np.float64))
+
+def shard_path(pattern: str, agent: int) -> Path:
+    return Path(_AGENT.sub(lambda field: format(agent, field[1] or ""), pattern)).expanduser()
+
+
+def _read(path: Path, reading: Reading) -> Frame | Table:
+    """The format is told by the content."""
+    content = read_bytes(path)
+    if content.startswith(b"PK\x03\x04"):
+        if b"xl/workbook" in content:
+            return cells_frame(workbook_rows(content, path, reading.sheet), path, reading)
+        return npz_frame(content, path, reading)
+    if content.startswith((b"\xd0\xcf\x11\xe0", b"\x93NUMPY", b"PAR1", b"\x89HDF", b"MATLAB")):
+        raise InputError(f"{path} is in a binary format that decopt does not read. Save it as CSV, xlsx or npz.")
+    text = decode(content, path)
+    if libsvm.is_libsvm(text, path):
+        return libsvm.read_libsvm(text, path)
+    return cells_frame(split_cells(text, path), path, reading)
+
+
+def read_files(paths: Sequence[Path], reading: Reading, peers: Peers) -> list[Table]:
+    """This process's files, read so that they agree with all the others'."""
+    with recorded_notes(aloud=False) as notes, peers.together():
+        contents: list[Any] = [_read(path, reading) for path in paths]
+    for message in list(dict.fromkeys(peers.pool(notes)))[:_NOTES_SHOWN]:
+        note(message)
+    kinds = dict(peers.pool([(type(each).__name__, str(path)) for each, path in zip(contents, paths, strict=True)]))
+    if len(kinds) > 1:
+        raise InputError(f"{kinds['Table']} is a LIBSVM file, but {kinds['Frame']} is a table. Use one format for all.")
+    if "Frame" in kinds:
+        return encode(contents, reading.missing, peers)
+    return libsvm.aligned(contents, Path(kinds["Table"]), reading, peers)
+
+
+def _bundled(name: str, reading: Reading) -> Table:
+    from sklearn import datasets
+
+    bunch = getattr(datasets, f"load_{name}")()
+    names, columns = [*map(str, bunch.feature_names), "target"], [*bunch.data.T, bunch.target.astype(np.float64)]
+
+    def read(c: int, as_text: bool) -> Column:
+        return as_categories(names[c], [f"{v:g}" for v in columns[c]]) if as_text else Column(names[c], columns[c])
+
+    frame = sorted_columns(Path(name), np.arange(len(bunch.data)), names, reading, read)
+    return encode([frame], reading.missing, Peers())[0]
+
+
+def load_table(name: str, reading: Reading | None = None, *, seed: int = 0, classify: bool = False) -> Table:
+    reading = reading or Reading()
+    if name in BUNDLED:
+        return _bundled(name, reading)
     if is_builtin(name):
-        return synthetic(name, seed, classify=classify)
+        if replace(reading, missing=None) != Reading():
+            raise InputError("Synthetic data has no columns to choose among. Leave out the options for tables.")
+        return synthetic(name, whole("seed", seed), classify=classify)
     path = Path(name).expanduser()
-    if not path.exists():
+    if not os.path.exists(path):
         raise InputError(
             f"There is no data file {name!r}, nor a built-in data set of that name. "
             + suggestion(spec_name(path.name), [*BUNDLED, "synthetic"])
         )
-    return read_libsvm(path)
+    return read_files([path], reading, Peers())[0]
+
+
+def source_name(data: str | os.PathLike[str]) -> str:
+    """A path object is always a file, whatever its name."""
+    if not isinstance(data, str | os.PathLike):
+        raise InputError(f"The data must be a path or a name, not a {type(data).__name__}. For arrays, use from_data.")
+    return data if isinstance(data, str) else os.path.abspath(data)
+
+
+def reading_of(options: dict[str, Any], by: str | None = None) -> Reading:
+    for key in options:
+        choice("option", key, [name for name in vars(Reading()) if name != "by"])
+    return Reading(**options, by=by)
+
+
+def load_data(data: str | os.PathLike[str], **options: Any) -> Table:
+    """Read anything that `--data` takes, except shards. The result has `X`, `y`, `feature_names` and `classes`.
+
+    The options are the flags for tables: `target`, `drop`, `categorical`, `missing`, `header`, `decimal` and
+    `sheet`. Where the target is text, `y` indexes the sorted `classes`.
+    """
+    return load_table(source_name(data), reading_of(options))

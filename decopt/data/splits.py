@@ -1,14 +1,17 @@
 """Dealing rows out to agents. No row is dropped."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from decopt.common.checks import choice
-from decopt.common.errors import note
+from decopt.common.checks import choice, real
+from decopt.common.errors import InputError, note
+from decopt.common.specs import spec_name, spec_options
 from decopt.common.types import Array, Indices
+from decopt.data.table import Sites
 
-SPLITS = ("shuffle", "contiguous", "sorted")
+SPLITS = ("shuffle", "contiguous", "sorted", "dirichlet", "by")
+_MOST_CLASSES = 30
 
 
 class Shares(NamedTuple):
@@ -23,16 +26,58 @@ class Shares(NamedTuple):
         return self.order[np.arange(counts.sum()) + np.repeat(starts - (np.cumsum(counts) - counts), counts)]
 
 
+def site_column(split: Any) -> str | None:
+    """The COLUMN of `by:COLUMN`."""
+    if not (isinstance(split, str) and spec_name(split) == "by"):
+        return None
+    if not (column := split.partition(":")[2].strip()):
+        raise InputError("Name the column whose values are the agents, as in --split by:hospital.")
+    return column
+
+
 def split_rows(y: Array, agents: int, split: str, seed: int) -> Shares:
-    rows = len(y)
-    match choice("split", split, SPLITS):
-        case "shuffle":
-            order = np.random.default_rng(seed).permutation(rows)
-        case "sorted":
-            order = np.argsort(y, kind="stable")
-        case _:
-            order = np.arange(rows)
+    rows, draws = len(y), np.random.default_rng(seed)
+    name = choice("split", spec_name(split), SPLITS)
+    options = spec_options(split, ["alpha"] if name == "dirichlet" else [])
     counts = rows // agents + (np.arange(agents) < rows % agents)
-    if empty := int((counts == 0).sum()):
+    if name == "dirichlet":
+        shares = _by_owner(
+            _dirichlet(y, agents, real("The A of dirichlet:A", options.get("alpha"), above=0), draws), agents
+        )
+    elif name == "shuffle":
+        shares = Shares(draws.permutation(rows), counts)
+    else:
+        shares = Shares(np.argsort(y, kind="stable") if name == "sorted" else np.arange(rows), counts)
+    if empty := int((shares.counts == 0).sum()):
         note(f"{empty} of the {agents} agents get none of the {rows} rows, and hold only the regularisers.")
-    return Shares(order, counts)
+    return shares
+
+
+def split_by_site(sites: Sites, agents: int | None) -> Shares:
+    count = len(sites.names)
+    if agents not in (None, count):
+        raise InputError(
+            f"The split has {count} sites, each of them one agent, but there are {agents} agents. Make them equal."
+        )
+    shares = _by_owner(sites.of_row, count)
+    listed = ", ".join(f"{name} {rows}" for name, rows in zip(sites.names[:30], shares.counts, strict=False))
+    empty = " A site with no rows holds only the regularisers." * (not shares.counts.all())
+    note(f"Rows at each site: {listed}{', …' * (count > 30)}.{empty}")
+    return shares
+
+
+def _by_owner(owners: Indices, agents: int) -> Shares:
+    return Shares(np.argsort(owners, kind="stable"), np.bincount(owners, minlength=agents))
+
+
+def _dirichlet(y: Array, agents: int, alpha: float, draws: np.random.Generator) -> Indices:
+    """Each class is dealt out in shares drawn from Dirichlet(alpha). With many labels, the classes are deciles."""
+    labels, classes = np.unique(y, return_inverse=True)
+    if len(labels) > _MOST_CLASSES:
+        classes = np.searchsorted(np.quantile(y, np.arange(1, 10) / 10), y)
+    owners = np.empty(len(y), dtype=np.int64)
+    for label in np.unique(classes):
+        rows = draws.permutation(np.flatnonzero(classes == label))
+        ends = np.round(np.cumsum(draws.dirichlet(np.full(agents, alpha))) * len(rows))
+        owners[rows] = np.minimum(np.searchsorted(ends, np.arange(len(rows)), side="right"), agents - 1)
+    return owners

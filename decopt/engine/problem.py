@@ -1,23 +1,47 @@
 """The problem as users state it."""
 
+import os
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from decopt.common.arrays import floats, matrix
-from decopt.common.checks import fits_in_memory, flag, whole
+from decopt.common.checks import whole
 from decopt.common.errors import InputError
-from decopt.data.prepare import Columns, as_signs, with_intercept
-from decopt.data.splits import split_rows
+from decopt.data.prepare import Fitting
+from decopt.data.splits import site_column
+from decopt.data.table import Sites, Table
 from decopt.engine.pooled import PooledRows
 from decopt.engine.sources import OwnFunctions, Source
-from decopt.functions.losses import parse_loss
-from decopt.functions.model import Model
+
+
+def _one_a_row(name: str, given: Any, rows: int) -> Any:
+    array = np.asarray(given)
+    if array.shape not in ((rows,), (rows, 1)):
+        raise InputError(f"X has {rows} rows, but {name} has shape {array.shape}. Give one value a row.")
+    array = array.ravel()
+    return array.astype(str) if array.dtype.kind == "O" and all(isinstance(item, str) for item in array) else array
+
+
+def _table_of(X: Any, y: Any, split: Any) -> Table:
+    names = [str(name) for name in X.columns] if hasattr(X, "columns") else None
+    X = matrix("X", X)
+    y, classes, sites = _one_a_row("y", y, X.shape[0]), None, None
+    if y.dtype.kind in "US":
+        labels, y = np.unique(y.astype(str), return_inverse=True)
+        classes = labels.tolist()
+    if not isinstance(split, str):
+        split = _one_a_row("split", split, X.shape[0])
+        if split.dtype.kind not in "US":
+            floats("split", split)
+        labels, of_row = np.unique(split, return_inverse=True)
+        sites = Sites(labels.astype(str).tolist(), of_row)
+    return Table(X, floats("y", y), names, classes, sites=sites)
 
 
 class Problem:
-    """Minimise F(x) = (1/n) Σ_i f_i(x) + h_i(x). Make one with `from_data` or `from_agents`."""
+    """Minimise F(x) = (1/n) Σ_i f_i(x) + h_i(x). Make one with `from_data`, `from_file` or `from_agents`."""
 
     def __init__(self, source: Source) -> None:
         self._source = source
@@ -26,62 +50,72 @@ class Problem:
     def agents(self) -> int:
         return self._source.agents
 
-    @property
-    def dim(self) -> int:
-        return self._source.dim
-
     def __repr__(self) -> str:
-        return f"<Problem of {self.agents} agents in {self.dim} dimensions>"
+        return f"<Problem of {self.agents} agents>"
 
     @staticmethod
     def from_data(
         X: Any,
         y: Any,
         *,
-        agents: int,
+        agents: int | None = None,
         loss: str | None = None,
         l1: float = 0.0,
         l2: float = 0.0,
         tv: float = 0.0,
         standardize: bool = False,
         intercept: bool = False,
-        split: str = "shuffle",
+        positive: Any = None,
+        split: Any = "shuffle",
         seed: int = 0,
     ) -> "Problem":
         """F(x) = mean_j loss(a_jᵀx, b_j) + l1·‖x‖₁ + (l2/2)·‖x‖², with the rows dealt out to `agents`.
 
         `X` is dense or sparse. `loss` defaults to logistic where `y` has two distinct values, of which the
-        greater is +1, and to squared otherwise. `tv` adds tv·Σ_c |x_{c+1} − x_c|. An intercept is the last
-        coordinate, and is not penalised.
+        greater is +1, and to squared otherwise; `positive` sets one label against the rest. `tv` adds
+        tv·Σ_c |x_{c+1} − x_c|. An intercept is the last coordinate, and is not penalised. `split` is a name,
+        or a site for each row; each site is then an agent, and `agents` may be left out.
         """
-        X, y = matrix("X", X), floats("y", y)
-        if y.shape not in ((X.shape[0],), (X.shape[0], 1)):
-            raise InputError(f"X has {X.shape[0]} rows, but y has shape {y.shape}. Give one target a row.")
-        y = y.ravel()
-        agents = whole("agents", agents, least=1)
-        fits_in_memory(
-            8.0 * (agents + 8 * X.shape[1]) + 8.0 * agents * X.shape[1],
-            f"{agents:,} agents with {X.shape[1]:,} features",
-            "Use fewer agents, or drop unused features.",
+        fitting = Fitting(
+            loss=loss, l1=l1, l2=l2, tv=tv, standardize=standardize, intercept=intercept, positive=positive
         )
-        labels = np.unique(y)
-        model = Model(("logistic" if len(labels) == 2 else "squared") if loss is None else loss, l1, l2, tv, intercept)
-        if (kind := parse_loss(model.loss)).classifies:
-            y = as_signs(y, labels, kind.name)
-        with np.errstate(over="ignore", invalid="ignore"):
-            columns = Columns.of(X)
-        if not np.isfinite(columns.deviation).all():
-            raise InputError("The data's values are so large that their squares overflow. Rescale them.")
-        if flag("standardize", standardize):
-            X = columns.standardize(X)
-            if not intercept:
-                columns.note_lost_bias()
-        else:
-            columns.note_bad_scaling()
-        if intercept:
-            X = with_intercept(X)
-        shares = split_rows(y, agents, split, whole("seed", seed))
-        return Problem(PooledRows(X, y, shares, model, agents, X.shape[1]))
+        return Problem(PooledRows.of(_table_of(X, y, split), fitting, agents, split, seed))
+
+    @staticmethod
+    def from_file(
+        data: str | os.PathLike[str],
+        *,
+        agents: int | None = None,
+        loss: str | None = None,
+        l1: float = 0.0,
+        l2: float = 0.0,
+        tv: float = 0.0,
+        standardize: bool = False,
+        intercept: bool = False,
+        positive: Any = None,
+        split: str | None = None,
+        seed: int = 0,
+        **options: Any,
+    ) -> "Problem":
+        """As `from_data`, from anything that `--data` takes. The `options` are those of `load_data`.
+
+        With `{agent}` in the path, each agent has a private file, which is opened during `solve` and only by
+        the agent's own rank. Such a problem must be passed on every rank.
+        """
+        # Imported here, so that ranks which only receive their rows do not load the readers.
+        from decopt.data.sources import is_sharded, load_table, reading_of, source_name
+        from decopt.engine.shards import Shards
+
+        fitting = Fitting(
+            loss=loss, l1=l1, l2=l2, tv=tv, standardize=standardize, intercept=intercept, positive=positive
+        )
+        name, reading = source_name(data), reading_of(options, site_column(split))
+        if not is_sharded(name):
+            table = load_table(name, reading, seed=seed, classify=fitting.classifies)
+            return Problem(PooledRows.of(table, fitting, agents, "shuffle" if split is None else split, seed))
+        if split is not None:
+            raise InputError("With a file for each agent, the rows are split already. Leave out --split.")
+        return Problem(Shards(name, reading, fitting, whole("agents", agents, least=1)))
 
     @staticmethod
     def from_agents(functions: Callable[[int], Any], *, agents: int, dim: int) -> "Problem":

@@ -22,6 +22,7 @@ class Result:
     method: str
     settings: dict[str, Any]
     problem: dict[str, Any]
+    data: dict[str, Any]
     agents: int
     ranks: int
     iterations: int

@@ -1,27 +1,24 @@
 """Before the first iteration: check the input, place the agents, and give each rank its part."""
 
+import os
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from decopt.common.arrays import floats
-from decopt.common.checks import fits_in_memory
 from decopt.common.errors import InputError
 from decopt.common.types import Array, Indices
 from decopt.engine.agents import Agents
 from decopt.engine.pooled import take_share
 from decopt.engine.problem import Problem
-from decopt.engine.sources import digest
+from decopt.engine.sources import Source, digest
 from decopt.engine.team import Team
 from decopt.functions.parts import Objective
-from decopt.network import placement, spectrum, weights
+from decopt.network import placement, spectrum
 from decopt.network.exchange import Exchange
-from decopt.network.families import family_graph
 from decopt.network.graph import Graph
-
-#: About how many arrays of the iterate's size a method and the monitor hold at once.
-_COPIES = 8
+from decopt.network.weights import mixing_laplacian
 
 
 @dataclass(frozen=True)
@@ -39,24 +36,22 @@ class Stage:
     names: list[str] | None
 
 
-def as_graph(graph: Any, agents: int, seed: int = 0) -> Graph:
+def as_graph(graph: Any, agents: int | None) -> Graph:
     if isinstance(graph, Graph):
         return graph
-    if isinstance(graph, str):
-        return family_graph(graph, agents, seed)
+    if isinstance(graph, str | os.PathLike):
+        from decopt.network.topologies import named_graph
+
+        return named_graph(graph if isinstance(graph, str) else os.path.abspath(graph), agents)
     if hasattr(graph, "edges") and hasattr(graph, "is_directed"):
         return Graph.from_networkx(graph)
     raise InputError(
-        f"The graph must be a networkx graph or a family's name such as 'ring', not {type(graph).__name__}."
+        f"The graph must be a networkx graph, a path, or a name such as 'ring', not {type(graph).__name__}."
     )
 
 
 def require_fit(graph: Graph, agents: int, ranks: int) -> None:
-    if graph.n != agents:
-        raise InputError(
-            f"The graph has {graph.n} nodes, but there are {agents} agents. Each node is one agent: "
-            "make the two numbers equal."
-        )
+    graph.require_size(agents)
     graph.require_connected()
     require_enough_agents(agents, ranks)
 
@@ -78,62 +73,70 @@ def require_alike(team: Team, own: dict[str, Any], cure: str) -> None:
                 raise InputError(f"The {what} differs from rank 0's. {cure}")
 
 
-def set_up(team: Team, problem: Problem | None, graph: Any, x0: Any, iterations: int) -> Stage:
-    """Rank 0's problem, graph and x0 count. Other ranks may pass None, except for `from_agents` problems."""
-    facts: dict[str, Any] = {}
-    patches: list[placement.Patch] = []
+def set_up(team: Team, problem: Problem | None, graph: Any, weights: Any, x0: Any, iterations: int) -> Stage:
+    """Rank 0's graph, weights, x0 and data count. Other ranks may pass None, unless the data is private."""
+    source, graph = _agreed_input(team, problem, graph)
+    names, facts, patches = None, dict[str, Any](), list[placement.Patch]()
+    with team.together():
+        if source and team.leads:
+            source, names = source.on(graph)
+            patches, facts = _divide_network(graph, weights, team.size, movable=source.dealt)
+    patch = placement.Patch(*team.scatter(patches))
+    ids_by_rank = [theirs.ids for theirs in patches]
+    if source and (team.leads or not source.dealt):
+        objective, about_problem = source.place(team, patch.ids, ids_by_rank)
+        facts |= about_problem
+    else:
+        objective = take_share(team)
+    facts = team.broadcast(facts)
+    with team.together():
+        x0 = checked_start(x0, facts["agents"], facts["features"]) if team.leads else None
+    start = team.scatter(_rows_of(x0, ids) for ids in ids_by_rank)
+    exchange = team.exchange(patch)
+    agents = Agents(
+        objective, exchange, team, start, n=facts["agents"], spectral_gap=facts["spectral_gap"], iterations=iterations
+    )
+    return Stage(team, agents, objective, exchange, start, facts, names)
+
+
+def _agreed_input(team: Team, problem: Problem | None, graph: Any) -> tuple[Source | None, Any]:
     with team.together():
         if not isinstance(problem, Problem) and (team.leads or problem is not None):
             raise InputError(
-                f"The problem must come from Problem.from_data or from_agents, not be {type(problem).__name__}."
+                f"The problem must be a decopt.Problem, as from Problem.from_data, not {type(problem).__name__}."
             )
         source = problem._source if problem else None
-        is_named = isinstance(graph, str)
-        if team.leads or not (graph is None or is_named):
-            graph = as_graph(graph, source.agents if source else 0)
+        if team.leads or not (graph is None or isinstance(graph, str | os.PathLike)):
+            graph = as_graph(graph, source.agents if source else None)
         if source and team.leads:
             require_fit(graph, source.agents, team.size)
-            x0 = checked_start(x0, source.agents, source.dim)
-            patches, facts = _divide_network(graph, team.size, movable=source.dealt)
-            facts |= source.facts() | {"agents": source.agents, "features": source.dim, "dealt": source.dealt}
     if team.size > 1:
+        is_dealt = team.broadcast(source.dealt if source else None)
+        with team.together():
+            if not (source or is_dealt):
+                raise InputError(
+                    "The problem is None, but one with private functions or files must be passed on every rank."
+                )
         given = {
             "problem": source.fingerprint() if source else None,
             "graph": digest([graph.n, graph.edges]) if isinstance(graph, Graph) else None,
         }
         cure = (
             "Give every rank the same one (seed what is random), or pass None on all ranks but 0. "
-            "For data that each rank holds privately, use Problem.from_agents."
+            "For data that each rank holds privately, use Problem.from_agents or a file for each agent."
         )
         require_alike(team, given, cure)
-    facts = team.broadcast(facts)
-    patch = placement.Patch(*team.scatter(patches))
-    ids_by_rank = [theirs.ids for theirs in patches]
-    with team.together():
-        if not (source or facts["dealt"]):
-            raise InputError("The problem is None, but one made by from_agents must be passed on every rank.")
-        fits_in_memory(
-            8.0 * _COPIES * len(patch.ids) * facts["features"],
-            f"{len(patch.ids):,} agents of {facts['features']:,} features on one rank",
-            "Use fewer agents or features, or ranks on more machines.",
-        )
-    if source and (team.leads or not source.dealt):
-        objective = source.place(team, patch.ids, ids_by_rank)
-    else:
-        objective = take_share(team)
-    exchange = team.exchange(patch)
-    start = team.scatter(_rows_of(x0, ids) for ids in ids_by_rank)
-    agents = Agents(
-        objective, exchange, team, start, n=facts["agents"], spectral_gap=facts["spectral_gap"], iterations=iterations
-    )
-    return Stage(team, agents, objective, exchange, start, facts, graph.names if team.leads else None)
+    return source, graph
 
 
-def _divide_network(graph: Graph, ranks: int, *, movable: bool) -> tuple[list[placement.Patch], dict[str, Any]]:
-    laplacian = weights.laplacian(graph, weights.metropolis(graph))
+def _divide_network(
+    graph: Graph, weights: Any, ranks: int, *, movable: bool
+) -> tuple[list[placement.Patch], dict[str, Any]]:
+    laplacian = mixing_laplacian(graph, weights)
     owners = placement.fewest_cut_owners(graph, ranks) if movable else placement.contiguous_owners(graph.n, ranks)
     patches = placement.patches(laplacian, owners, ranks)
     return patches, {
+        "agents": graph.n,
         "edges": len(graph.edges),
         "spectral_gap": spectrum.spectral_gap(laplacian),
         "rank_links": sum(len(patch.peers) for patch in patches),

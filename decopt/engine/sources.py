@@ -4,13 +4,18 @@ import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
+from decopt.common.checks import fits_in_memory
 from decopt.common.types import Indices
 from decopt.engine.packing import pack
 from decopt.engine.team import Team
 from decopt.functions.mixed import objective_of
 from decopt.functions.parts import Objective
+from decopt.network.graph import Graph
+
+#: About how many arrays of the iterate's size a method and the monitor hold at once.
+_COPIES = 8
 
 
 def digest(value: Any) -> str:
@@ -23,21 +28,35 @@ def digest(value: Any) -> str:
     return hashed.hexdigest()[:32]
 
 
+def require_room(agents: int, dim: int) -> None:
+    fits_in_memory(
+        8.0 * _COPIES * agents * dim,
+        f"{agents:,} agents of {dim:,} features on one rank",
+        "Use fewer agents or features, or ranks on more machines.",
+    )
+
+
+class Placed(NamedTuple):
+    objective: Objective
+    #: What a result says about the problem: `features`, `rows`, `problem` and `data`. Rank 0's count.
+    facts: dict[str, Any]
+
+
 class Source(ABC):
     agents: int
-    dim: int
     #: Whether rank 0 alone holds the data and deals it out. Agents may then be placed on any rank.
     dealt: ClassVar[bool] = False
 
-    def facts(self) -> dict[str, Any]:
-        """What a summary says about the problem."""
-        return {"rows": None, "problem": {}}
-
+    @abstractmethod
     def fingerprint(self) -> str:
-        return digest([self.agents, self.dim])
+        """Equal on all ranks that were given the same problem."""
+
+    def on(self, graph: Graph) -> tuple["Source", list[str] | None]:
+        """This problem as it sits on the graph, and its agents' names."""
+        return self, graph.names
 
     @abstractmethod
-    def place(self, team: Team, ids: Indices, ids_by_rank: Sequence[Indices]) -> Objective:
+    def place(self, team: Team, ids: Indices, ids_by_rank: Sequence[Indices]) -> Placed:
         """The objective of this rank's agents. Collective; only rank 0 knows `ids_by_rank`."""
 
 
@@ -47,7 +66,11 @@ class OwnFunctions(Source):
     agents: int
     dim: int
 
-    def place(self, team: Team, ids: Indices, ids_by_rank: Sequence[Indices]) -> Objective:
+    def fingerprint(self) -> str:
+        return digest([self.agents, self.dim])
+
+    def place(self, team: Team, ids: Indices, ids_by_rank: Sequence[Indices]) -> Placed:
         with team.together():
+            require_room(len(ids), self.dim)
             objective = objective_of([self.functions(agent) for agent in ids.tolist()], ids, self.dim)
-        return objective
+        return Placed(objective, {"features": self.dim, "rows": None, "problem": {}, "data": {}})

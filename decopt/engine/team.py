@@ -1,16 +1,17 @@
 """The ranks of a run, for set-up and monitoring. This is the team of one; `mpi_team` has the team of many."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from decopt.common.errors import InputError
+from decopt.common.peers import Peers
 from decopt.common.types import Array
 from decopt.network.exchange import Exchange
 from decopt.network.placement import Patch
 
 
-class Team:
+class Team(Peers):
     """Every method is collective. Values are whatever `packing` can pack; tuples arrive as lists."""
 
     rank = 0
@@ -38,10 +39,10 @@ class Team:
     def max(self, numbers: Array) -> Array:
         return numbers
 
-    @contextmanager
-    def together(self) -> Iterator[None]:
-        """Work in which any rank may find bad input. If one does, all raise its `InputError` afterwards."""
-        yield
+    def pool(self, items: list[Any], combine: Callable[[list[Any]], Any] = list) -> Any:
+        """Rank 0 combines them in order, so the result does not depend on how many ranks there are."""
+        gathered = [item for theirs in self.gather(items) for item in theirs]
+        return self.broadcast(combine(gathered) if self.leads else None)
 
     def exchange(self, patch: Patch) -> Exchange:
         return Exchange(patch)

@@ -122,6 +122,10 @@ class SparseRows(Rows):
         return (self._transposed @ per_slot).reshape(self.agents, self.dim)
 
 
+def stored(matrix: Matrix) -> int:
+    return int(matrix.nnz if sparse.issparse(matrix) else matrix.size)
+
+
 def scale_rows(matrix: Matrix, factors: Array) -> Matrix:
     if not sparse.issparse(matrix):
         return matrix * factors[:, None]

@@ -6,6 +6,7 @@ The regular families are built as arrays, which a million agents need; the rando
 import inspect
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -158,8 +159,12 @@ _RANDOM: dict[str, Callable[..., Any]] = {
 FAMILIES = _REGULAR | _RANDOM
 
 
+def family_name(spec: str) -> str:
+    return spec_name(spec).lower().replace("_", "-")
+
+
 def _parse(spec: str) -> tuple[str, dict[str, Any]]:
-    name = choice("topology", spec_name(spec).lower().replace("_", "-"), FAMILIES)
+    name = choice("topology", family_name(spec), FAMILIES)
     keys = inspect.getfullargspec(FAMILIES[name]).kwonlyargs
     return name, spec_options(spec, [*keys, "seed"] if name in _RANDOM else keys)
 
@@ -188,7 +193,8 @@ def family_graph(spec: str, n: int, seed: int = 0) -> Graph:
         drawn = _RANDOM[name](n, networkx, int(draws.integers(2**31)), **options)
         graph = Graph.from_pairs(n, list(drawn.edges()))
         if len(graph.component_sizes) == 1:
-            return graph
+            places = networkx.get_node_attributes(drawn, "pos")
+            return replace(graph, coordinates=np.array([places[i] for i in range(n)])) if places else graph
     raise InputError(
         f"{spec!r} on {n} agents was disconnected in each of {DRAWS} draws (the last had "
         f"{len(graph.component_sizes)} components). Raise its p, radius or degree."

@@ -41,6 +41,8 @@ def spectral_gap(laplacian: Matrix) -> float:
 def lambda_min(laplacian: Matrix) -> float:
     """The smallest eigenvalue of W."""
     n = laplacian.shape[0]
+    if not laplacian.data.any():
+        return 1.0
     if _is_dense(laplacian):
         return 1.0 - float(np.linalg.eigvalsh(laplacian.toarray())[-1])
     vector = _by_lanczos(laplacian, lambda v: laplacian @ v)
@@ -59,9 +61,9 @@ def _upper_bound(laplacian: Matrix) -> float:
     """Gershgorin's bound, tightened by power steps on |I − W| (Collatz–Wielandt)."""
     magnitudes = abs(laplacian)
     v = np.ones(laplacian.shape[0])
-    for _ in range(30):
-        v, before = magnitudes @ v, v
-    return float((v / before).max())
+    for _ in range(30):  # The small shift keeps a node with no edges from giving 0/0.
+        v, before = magnitudes @ v + 1e-9 * v, v
+    return float((v / before).max()) - 1e-9
 
 
 def _rayleigh(laplacian: Matrix, v: Array) -> float:

@@ -1,15 +1,26 @@
 """Mixing weights, held as the Laplacian I − W: its small eigenvalues would be lost to rounding in W."""
 
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
+from decopt.common.arrays import matrix
+from decopt.common.checks import suggestion
+from decopt.common.errors import InputError
+from decopt.common.text import read_text
 from decopt.common.types import Array, Matrix
+from decopt.network import spectrum
 from decopt.network.graph import Graph
 
-
-def metropolis(graph: Graph) -> Array:
-    """W_ij = 1 / (1 + max(deg i, deg j)), for each edge."""
-    return 1.0 / (1.0 + np.max(graph.degrees[graph.edges], axis=1))
+#: The semidefinite programme is dense, and its cost grows faster than n³.
+FASTEST_MIXING_LIMIT = 200
+#: With negative weights, only a dense eigensolver can vouch for the spectrum.
+SIGNED_LIMIT = 5000
+_TOLERANCE = 1e-9
 
 
 def laplacian(graph: Graph, edge_weights: Array) -> Matrix:
@@ -20,4 +31,125 @@ def laplacian(graph: Graph, edge_weights: Array) -> Matrix:
     values = np.concatenate([-edge_weights, -edge_weights, diagonal])
     result = sparse.csr_array((values, (np.r_[i, j, own], np.r_[j, i, own])), shape=(graph.n, graph.n))
     result.sort_indices()
+    return result
+
+
+def metropolis(graph: Graph) -> Array:
+    """W_ij = 1 / (1 + max(deg i, deg j)), for each edge."""
+    return 1.0 / (1.0 + np.max(graph.degrees[graph.edges], axis=1))
+
+
+def max_degree(graph: Graph) -> Array:
+    return np.full(len(graph.edges), 1.0 / (1 + graph.degrees.max()))
+
+
+def best_constant(graph: Graph) -> Array:
+    """2/(λ₂ + λ_n) of the graph's Laplacian: the one weight for all edges that mixes fastest (Xiao and Boyd)."""
+    graph.require_connected()
+    start = max_degree(graph)
+    scaled = laplacian(graph, start)
+    return start * 2 / (spectrum.spectral_gap(scaled) + 1 - spectrum.lambda_min(scaled))
+
+
+def fastest_mixing(graph: Graph) -> Array:
+    """The symmetric weights that minimise ‖W − 11ᵀ/n‖ (Xiao and Boyd). Some may be negative."""
+    graph.require_connected()
+    n, count = graph.n, len(graph.edges)
+    if n > FASTEST_MIXING_LIMIT:
+        raise InputError(f"fastest-mixing takes up to {FASTEST_MIXING_LIMIT} agents, not {n}. Use best-constant.")
+    try:
+        import cvxpy as cp
+    except ImportError:
+        raise InputError(
+            "fastest-mixing needs CVXPY. Install it with `pip install cvxpy`, or use best-constant."
+        ) from None
+    if count == n * (n - 1) // 2:
+        return np.full(count, 1 / n)
+    i, j = graph.edges.T
+    # From edge weights to the n² entries of I − W.
+    entries = np.concatenate([i * n + i, j * n + j, i * n + j, j * n + i]), np.tile(np.arange(count), 4)
+    spread = sparse.csr_array((np.repeat([1.0, -1.0], 2 * count), entries), shape=(n * n, count))
+    chosen, factor, identity = cp.Variable(count), cp.Variable(), np.eye(n)
+    centred = identity - 1 / n - (spread @ chosen).reshape((n, n), order="C")
+    problem: Any = cp.Problem(cp.Minimize(factor), [centred << factor * identity, centred >> -factor * identity])
+    problem.solve(**({"solver": "CLARABEL"} if n <= 50 else {"solver": "SCS", "eps": 1e-6, "max_iters": 20_000}))
+    found = np.asarray(chosen.value, dtype=np.float64)
+    # The solver is only approximate. The best multiple of its answer is sure to have its spectrum within (−1, 1).
+    eigenvalues = np.linalg.eigvalsh(laplacian(graph, found).toarray())
+    if eigenvalues[1] <= 0:
+        raise InputError("The solver did not find fastest-mixing weights for this graph. Use best-constant.")
+    return found * 2 / (eigenvalues[1] + eigenvalues[-1])
+
+
+RULES: dict[str, Callable[[Graph], Array]] = {
+    "metropolis": metropolis,
+    "lazy-metropolis": lambda graph: metropolis(graph) / 2,
+    "max-degree": max_degree,
+    "best-constant": best_constant,
+    "fastest-mixing": fastest_mixing,
+}
+
+
+def mixing_laplacian(graph: Graph, weights: Any) -> Matrix:
+    """I − W, from a rule's name, a matrix, or the path of one."""
+    if isinstance(weights, str) and weights in RULES:
+        return laplacian(graph, RULES[weights](graph))
+    if isinstance(weights, str | os.PathLike):
+        weights = _read_matrix(Path(weights).expanduser())
+    return _checked(graph, sparse.csr_array(matrix("The weight matrix", weights)))
+
+
+def _read_matrix(path: Path) -> Matrix:
+    from decopt.network.files import edge_list, matrices
+
+    if not os.path.exists(path):
+        raise InputError(
+            f"There is no weights file {str(path)!r}, nor a rule of that name. {suggestion(str(path), list(RULES))}"
+        )
+    text = read_text(path)
+    if matrices.is_matrix_market(text):
+        return matrices.read_matrix_market(text, path)
+    if (table := matrices.square_table(edge_list.rows_of(text, path), path)) is None:
+        raise InputError(f"{path} is not a square table of numbers. Give W as one, or in Matrix Market form.")
+    return table[0]
+
+
+def _largest(entries: Matrix) -> tuple[float, int, int]:
+    """The greatest magnitude in a sparse matrix, and where it is."""
+    entries = sparse.coo_array(entries)
+    if not entries.nnz:
+        return 0.0, 0, 0
+    at = np.argmax(np.abs(entries.data))
+    return abs(entries.data[at]), entries.row[at], entries.col[at]
+
+
+def _checked(graph: Graph, W: Matrix) -> Matrix:
+    n = graph.n
+    if W.shape != (n, n):
+        raise InputError(f"The weight matrix is {W.shape[0]} × {W.shape[1]}, but the graph has {n} nodes.")
+    size, i, j = _largest(W - W.T)
+    if size > _TOLERANCE:
+        raise InputError(f"W must be symmetric, but W[{i}, {j}] = {W[i, j]:.10g} and W[{j}, {i}] = {W[j, i]:.10g}.")
+    sums = W.sum(axis=1)
+    if abs(sums[row := np.argmax(abs(sums - 1))] - 1) > _TOLERANCE:
+        raise InputError(
+            f"Each row of W must sum to 1, but row {row} sums to {sums[row]:.12g}. Save it with full precision, "
+            "or use a rule such as metropolis."
+        )
+    size, i, j = _largest(W - W.multiply(graph.adjacency + sparse.eye_array(n)))
+    if size > _TOLERANCE:
+        raise InputError(f"W[{i}, {j}] = {W[i, j]:.3g}, but agents {i} and {j} are not neighbours. Make it 0.")
+    on_edges = np.asarray(((W + W.T) / 2)[graph.edges[:, 0], graph.edges[:, 1]]) if n > 1 else np.zeros(0)
+    result = laplacian(graph, on_edges)
+    if (on_edges < 0).any() and n > SIGNED_LIMIT:
+        raise InputError(f"Negative weights are taken for up to {SIGNED_LIMIT} agents, not {n}. Use non-negative ones.")
+    mixes = len(Graph(n, graph.edges[on_edges != 0]).component_sizes) == 1
+    if mixes and (on_edges < 0).any():
+        mixes = np.linalg.eigvalsh(result.toarray())[1] > 1e-12
+    if not mixes:
+        raise InputError(
+            "All of W's eigenvalues but one must be below 1, or the agents never agree. Weight more edges."
+        )
+    if (least := spectrum.lambda_min(result)) < -1 - _TOLERANCE:
+        raise InputError(f"W has the eigenvalue {least:.6g}, below −1, so mixing would blow up. Use smaller weights.")
     return result

@@ -1,5 +1,7 @@
 """The house style of figures. They are drawn without pyplot, so no window or global state is involved."""
 
+import warnings
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +16,15 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 GUIDE: dict[str, Any] = {"color": "0.45", "linestyle": (0, (4, 3)), "linewidth": 1}
 
 
-def panels(count: int, columns: int = 2) -> tuple[Figure, list[Axes]]:
+def drawing() -> AbstractContextManager[Any]:
+    """A name in a script that the font lacks is drawn as boxes, which needs no warning."""
+    return warnings.catch_warnings(action="ignore", category=UserWarning)
+
+
+def panels(count: int, columns: int = 2, size: tuple[float, float] = (4.8, 3.5)) -> tuple[Figure, list[Axes]]:
     columns = min(count, columns)
     rows = -(-count // columns)
-    figure = Figure(figsize=(4.8 * columns, 3.5 * rows), layout="constrained")
+    figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
     axes = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
     for each in axes:
         each.grid(alpha=0.25, linewidth=0.5)

@@ -2,7 +2,7 @@
 
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
@@ -12,12 +12,21 @@ from decopt.common.errors import InputError
 from decopt.common.text import read_text
 
 FORMAT_VERSION = 1
-_KINDS = {
-    str: "text in quotes",
-    int: "a whole number",
-    float: "a number",
-    bool: "true or false",
-    dict: "a table",
+
+
+class Column:
+    """The kind of a key that is text or a number, and is text on the command line."""
+
+
+#: For each kind of key, the TOML types that it takes, and how to say so.
+_KINDS: dict[type, tuple[tuple[type, ...], str]] = {
+    str: ((str,), "text in quotes"),
+    int: ((int, float), "a whole number"),
+    float: ((int, float), "a number"),
+    bool: ((bool,), "true or false"),
+    dict: ((dict,), "a table"),
+    list: ((list, str, int), "a column or a list of columns"),
+    Column: ((str, int, float, bool), "text in quotes or a number"),
 }
 
 
@@ -30,9 +39,18 @@ class Experiment:
     data: str | None = _key(
         str,
         "FILE|NAME",
-        "A LIBSVM file; breast_cancer, diabetes, digits, iris or wine; or "
+        "A CSV, TSV, xlsx, npz or LIBSVM file; one for each agent, as in site_{agent}.csv; breast_cancer, diabetes, "
+        "digits, iris or wine; or "
         "synthetic[:rows=N,features=D,condition=C,noise=S,density=P].",
     )
+    target: str | int | None = _key(Column, "COLUMN", "The target's name, or its position from 1. Default: the last.")
+    drop: Sequence[str | int] = _key(list, "COLUMN", "Leave this column out. Repeatable.", ())
+    categorical: Sequence[str | int] = _key(list, "COLUMN", "One-hot encode this column of numbers. Repeatable.", ())
+    positive: str | float | None = _key(Column, "LABEL", "Classify this label against the rest.")
+    missing: str | None = _key(str, "mean|drop", "Fill missing values with their column's mean, or drop their rows.")
+    header: bool | None = _key(bool, None, "Whether a table has a header. Default: worked out.")
+    decimal: str | None = _key(str, "point|comma", "A table's decimal mark. Default: worked out.")
+    sheet: str | None = _key(str, "NAME", "The sheet of a workbook. Default: the fullest.")
     standardize: bool = _key(bool, None, "Give each feature mean 0 and deviation 1 (sparse: only scale).", False)
     intercept: bool = _key(bool, None, "Add an unpenalised intercept as the last coordinate.", False)
     loss: str | None = _key(
@@ -44,16 +62,23 @@ class Experiment:
     l1: float = _key(float, "A", "Add A·‖x‖₁.", 0.0)
     l2: float = _key(float, "B", "Add (B/2)·‖x‖².", 0.0)
     tv: float = _key(float, "C", "Add the total variation C·Σ|x[c+1] − x[c]|.", 0.0)
-    split: str = _key(str, "HOW", "How rows go to agents: shuffle (default), contiguous or sorted.", "shuffle")
+    split: str | None = _key(str, "HOW", "shuffle (default), contiguous, sorted, dirichlet:A, or by:COLUMN.")
     seed: int = _key(int, "S", "Seeds the split, a random graph and synthetic data. Default: 0.", 0)
     topology: str = _key(
         str,
-        "FAMILY[:KEY=VALUE,…]",
+        "FAMILY[:KEY=VALUE,…]|FILE",
         "ring (default), path, star, complete, grid, torus, hypercube, tree, barbell, random-regular, "
-        "erdos-renyi, geometric, small-world or scale-free.",
+        "erdos-renyi, geometric, small-world or scale-free; zoo:NAME or sndlib:NAME; or a graph file.",
         "ring",
     )
-    agents: int | None = _key(int, "N", "Default: the topology's size if it has one, else the ranks, else 8.")
+    largest_component: bool = _key(bool, None, "Keep only the graph's largest component.", False)
+    weights: str = _key(
+        str,
+        "RULE|FILE",
+        "metropolis (default), lazy-metropolis, max-degree, best-constant, fastest-mixing, or a file with W.",
+        "metropolis",
+    )
+    agents: int | None = _key(int, "N", "Default: as the topology or the sites have it, else the ranks, else 8.")
     method: str = _key(str, "NAME", "penalty-apg (default) or penalty-pg.", "penalty-apg")
     set: Mapping[str, Any] | None = _key(
         dict, "KEY=VALUE", "A method's setting: beta, L, mu, schedule, inner, …. Repeatable."
@@ -84,7 +109,7 @@ def read_experiment(path: Path) -> dict[str, Any]:
         keys = _checked(table)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return _anchored(keys, path.parent)
+    return anchored(keys, path.parent)
 
 
 def _checked(table: dict[str, Any]) -> dict[str, Any]:
@@ -97,18 +122,32 @@ def _checked(table: dict[str, Any]) -> dict[str, Any]:
     keys: dict[str, Any] = {}
     for written, value in table.items():
         key = choice("key", written.replace("-", "_"), kinds)
-        kind = kinds[key]
-        if type(value) is not kind and not (kind in (int, float) and type(value) in (int, float)):
-            raise InputError(f"{written} must be {_KINDS[kind]}, not {value!r}.")
+        types, wanted = _KINDS[kinds[key]]
+        if type(value) not in types:
+            raise InputError(f"{written} must be {wanted}, not {value!r}.")
         if key in keys:
             raise InputError(f"{key} is given twice. Keep one.")
-        keys[key] = value
+        keys[key] = value.strip() if isinstance(value, str) else value
     return keys
 
 
-def _anchored(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """Paths in a file are relative to the file, so that it means the same from any directory."""
+def anchored(keys: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """With absolute paths. Those in a file are relative to the file, so that it means the same from anywhere."""
     from decopt.data.sources import is_builtin
+    from decopt.network.topologies import is_file
+    from decopt.network.weights import RULES
 
-    paths = [key for key in ("data", "out") if key in keys and not (key == "data" and is_builtin(keys[key]))]
-    return keys | {key: os.path.abspath(folder / os.path.expanduser(keys[key])) for key in paths}
+    def located(key: str, value: str) -> str:
+        path = os.path.abspath(folder / os.path.expanduser(value))
+        is_path = {
+            "data": not is_builtin(value),
+            "topology": is_file(value),
+            "weights": value not in RULES,
+            "out": True,
+        }
+        # A misspelt name stays as it is, so that the refusal can suggest the right one.
+        is_name = key != "out" and not os.path.exists(path) and not {".", "/", "{"} & set(value.partition(":")[0])
+        return path if is_path[key] and not is_name else value
+
+    paths = [key for key in ("data", "topology", "weights", "out") if keys.get(key) is not None]
+    return {**keys, **{key: located(key, keys[key]) for key in paths}}

@@ -2,78 +2,83 @@
 
 import os
 from dataclasses import asdict
+from itertools import count
+from pathlib import Path
 from typing import Any
 
 from decopt.common.checks import whole
 from decopt.common.errors import InputError, note
-from decopt.data.sources import is_builtin, load_table
+from decopt.data.splits import site_column
 from decopt.engine.problem import Problem
 from decopt.engine.result import Result
 from decopt.engine.setup import require_enough_agents, require_fit
 from decopt.engine.stopping import Plan
-from decopt.functions.losses import parse_loss
+from decopt.engine.team import Team
 from decopt.methods.registry import method_named
-from decopt.network.families import family_graph, fixed_size
 from decopt.network.graph import Graph
-from decopt.study.experiment import Experiment
+from decopt.study.experiment import Experiment, anchored
 from decopt.study.solving import open_job
 
-#: How many agents there are when neither a flag, the topology nor a launcher says.
+#: How many agents there are when nothing else says.
 DEFAULT_AGENTS = 8
+_OF_THE_PROBLEM = (
+    *("loss", "l1", "l2", "tv", "standardize", "intercept", "positive", "split", "seed"),
+    *("target", "drop", "categorical", "missing", "header", "decimal", "sheet"),
+)
 
 
 def run_experiment(experiment: Experiment, comm: Any, *, overwrite: bool = False, progress: bool = False) -> Result:
     e = experiment
     with open_job(comm, e.out, overwrite=overwrite) as job:
-        problem = graph = None
         with job.team.together():
             plan = Plan.checked(e.iterations, e.tol, e.record_every, e.worst_of)
             method = method_named(e.method, e.set or {})
-            if job.team.leads:
-                graph = graph_of(e, None if comm is None else job.team.size)
-                problem = problem_of(e, graph.n)
-        result = job.run(problem, graph, method, plan, x0=None, progress=progress)
+        problem, graph = build(e, job.team, launched=comm is not None)
+        result = job.run(problem, graph, method, plan, weights=e.weights, x0=None, progress=progress)
         # Where it ran and where it went are left out, so that the file can be run again as it is.
-        job.save(result, asdict(e) | asdict(plan) | {"data": _absolute(e.data), "ranks": None, "out": None})
+        keys = anchored(asdict(e), Path()) if job.folder else {}
+        job.save(result, keys | asdict(plan) | {"ranks": None, "out": None})
     return result
 
 
-def agents_of(experiment: Experiment, ranks: int | None) -> int:
-    if experiment.agents is not None:
-        agents = whole("agents", experiment.agents, least=1)
-    elif not (agents := fixed_size(experiment.topology) or ranks or 0):
-        note(f"Running {DEFAULT_AGENTS} agents in this process. Choose their number with --agents.")
-        agents = DEFAULT_AGENTS
-    require_enough_agents(agents, ranks or 1)
-    return agents
+def build(e: Experiment, team: Team, *, launched: bool) -> tuple[Problem | None, Graph | None]:
+    """The graph on rank 0, and the problem on the ranks that need it."""
+    problem = graph = None
+    with team.together():
+        if team.leads:
+            problem, graph = _build_alone(e, team.size if launched else None)
+    agents, is_dealt = team.broadcast(problem and [problem.agents, problem._source.dealt])
+    return problem or (None if is_dealt else _problem(e, agents)), graph
 
 
-def graph_of(experiment: Experiment, ranks: int | None) -> Graph:
-    agents = agents_of(experiment, ranks)
-    graph = family_graph(experiment.topology, agents, whole("seed", experiment.seed))
-    require_fit(graph, agents, ranks or 1)
-    return graph
-
-
-def problem_of(experiment: Experiment, agents: int) -> Problem:
-    e = experiment
+def _problem(e: Experiment, agents: int | None) -> Problem:
     if e.data is None:
         raise InputError("No data was named. Try --data breast_cancer, or give a file's path.")
-    table = load_table(e.data, seed=e.seed, classify=e.loss is not None and parse_loss(e.loss).classifies)
-    return Problem.from_data(
-        table.X,
-        table.y,
-        agents=agents,
-        loss=e.loss,
-        l1=e.l1,
-        l2=e.l2,
-        tv=e.tv,
-        standardize=e.standardize,
-        intercept=e.intercept,
-        split=e.split,
-        seed=e.seed,
-    )
+    return Problem.from_file(e.data, agents=agents, **{key: getattr(e, key) for key in _OF_THE_PROBLEM})
 
 
-def _absolute(data: str | None) -> str | None:
-    return data if data is None or is_builtin(data) else os.path.abspath(os.path.expanduser(data))
+def _build_alone(e: Experiment, ranks: int | None) -> tuple[Problem, Graph]:
+    """Whatever can be refused without reading the data is refused first."""
+    from decopt.network.topologies import named_graph, sized_graph
+
+    agents = None if e.agents is None else whole("agents", e.agents, least=1)
+    problem, graph = None, sized_graph(e.topology)
+    if graph is None:
+        if site_column(e.split):
+            agents = (problem := _problem(e, agents)).agents
+        agents = agents or ranks or _default_agents(e)
+        require_enough_agents(agents, ranks or 1)
+        graph = named_graph(e.topology, agents, e.seed)
+    elif e.largest_component:
+        graph = graph.largest_component()
+    require_fit(graph, agents or graph.n, ranks or 1)
+    return problem or _problem(e, graph.n), graph
+
+
+def _default_agents(e: Experiment) -> int:
+    from decopt.data.sources import is_sharded, shard_path
+
+    if e.data and is_sharded(e.data):
+        return max(1, next(agent for agent in count() if not os.path.exists(shard_path(e.data, agent))))
+    note(f"Running {DEFAULT_AGENTS} agents in this process. Choose their number with --agents.")
+    return DEFAULT_AGENTS

@@ -34,6 +34,7 @@ def solve(
     *,
     iterations: int | None = None,
     tol: float | None = None,
+    weights: Any = "metropolis",
     x0: Any = None,
     comm: Any = None,
     record_every: int | None = None,
@@ -45,12 +46,13 @@ def solve(
     """Run `method` on `problem`, with agent i at the i-th node of `graph`.
 
     Args:
-        problem: From `Problem.from_data` or `Problem.from_agents`. Ranks other than 0 may pass None for the
-            former, and so never hold more than their own agents' rows.
-        graph: A networkx graph, or a family such as "ring". Ranks other than 0 may pass None.
+        problem: Unless its functions or files are private, ranks other than 0 may pass None, and so
+            never hold more than their own agents' rows.
+        graph: A networkx graph, a path, or a name such as "ring". Ranks other than 0 may pass None.
         method: A method with its settings, or a method's name.
         iterations: How many to run (5,000 by default); with `tol`, the most to run (100,000).
         tol: Stop once stationarity and the agents' disagreement are both within this.
+        weights: The name of a rule for W, or a matrix of your own.
         x0: One starting point for all agents, or a row for each. 0 by default.
         comm: An MPI intracommunicator, all of whose ranks call `solve`; None runs in this process.
         record_every: Record the history at multiples of this, and not at log-spaced iterations.
@@ -66,7 +68,7 @@ def solve(
         with job.team.together():
             plan = Plan.checked(iterations, tol, record_every, worst_of)
             method = as_method(method)
-        result = job.run(problem, graph, method, plan, x0=x0, progress=progress)
+        result = job.run(problem, graph, method, plan, weights=weights, x0=x0, progress=progress)
         job.save(result, asdict(plan) | {"set": settings_of(method)})
         if result.status in ("diverged", "interrupted"):
             note(f"{result.status}: {result.advice}")
@@ -97,7 +99,7 @@ class Job:
     started: float
 
     def run(
-        self, problem: Problem | None, graph: Any, method: Method, plan: Plan, *, x0: Any, progress: bool
+        self, problem: Problem | None, graph: Any, method: Method, plan: Plan, *, weights: Any, x0: Any, progress: bool
     ) -> Result:
         team = self.team
         asked = {
@@ -107,7 +109,7 @@ class Job:
         require_alike(team, asked, "Call solve with the same arguments on every rank.")
         # Divergence is reported as a status, not as a stream of NumPy warnings.
         with one_thread(), np.errstate(all="ignore"):
-            stage = set_up(team, problem, graph, x0, plan.iterations)
+            stage = set_up(team, problem, graph, weights, x0, plan.iterations)
             with team.together():
                 method = prepared(method, stage.agents)
             monitor = Monitor(stage, plan.worst_of)
@@ -147,7 +149,7 @@ class Job:
             settings=settings_of(method),
             ranks=self.team.size,
             iterations=last["iteration"],
-            **{key: facts[key] for key in ("problem", "agents", "rows", "features", "edges", "spectral_gap")},
+            **{key: facts[key] for key in ("problem", "data", "agents", "rows", "features", "edges", "spectral_gap")},
             x=monitor.mean,
             **{key: last[key] for key in measured},
             worst_of=len(monitor.sample),

@@ -1,0 +1,110 @@
+"""Cells as columns of numbers or of categories."""
+
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from decopt.common.cells import at_line, is_number, note_twins
+from decopt.common.errors import note
+from decopt.common.types import Array
+from decopt.data.grid import MISSING
+
+_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{2,3}})*\{mark}\d{{3}}") for mark in ".,"}
+_DRESSED = re.compile(r"[-+(]?\s*[$€£¥]?\s*[-+]?\d[\d.,\s]*\s*(%|[$€£¥)-]|\s[^\W\d][\w/²³°]{0,5})?")
+
+
+class Column(NamedTuple):
+    """NaN marks a missing value. With `categories`, the values index them."""
+
+    name: str
+    values: Array
+    categories: list[str] | None = None
+
+
+def _plain_numbers(cells: Sequence[str]) -> Array | None:
+    """The quick way, for a column with nothing unusual in it."""
+    with suppress(ValueError):
+        values = np.array(cells, dtype=np.float64)
+        if not np.isinf(values).any() and "_" not in "".join(cells):
+            return values
+    return None
+
+
+def decimal_mark(columns: Sequence[Sequence[str]], lines: Sequence[int], path: Path) -> str:
+    """One mark for the whole file. "1,234" alone could be either, and is refused."""
+    with_commas = [
+        cell for cells in columns if "," in "".join(cells) for cell in set(cells) if "," in cell and is_number(cell)
+    ]
+    if not with_commas:
+        return "."
+    for cell in with_commas:
+        if cell.count(",") == 1 and not _GROUPED[","].fullmatch(cell.replace("−", "-").partition(".")[0]):
+            return ","
+    pointed = (cell for cells in columns for cell in cells if "." in cell and is_number(cell))
+    if any(cell.count(",") > 1 for cell in with_commas) or any(not _GROUPED["."].fullmatch(cell) for cell in pointed):
+        return "."
+    cell = min(with_commas)
+    line = next(lines[cells.index(cell)] for cells in columns if cell in cells)
+    raise at_line(path, line, f"in {cell!r} the comma may mark decimals or thousands. Say --decimal comma or point.")
+
+
+def _number(cell: str, mark: str) -> float | None:
+    if not is_number(cell):
+        return None
+    whole, _, fraction = unicodedata.normalize("NFKC", cell).replace("−", "-").partition(mark)
+    grouping = "," if mark == "." else "."
+    whole = re.sub(r"['’\s]", grouping, whole)
+    if grouping in whole and not _GROUPED[grouping].fullmatch(whole):
+        return None
+    try:
+        whole = whole.replace(grouping, "")
+        value = float(f"{whole}.{fraction}" if fraction else whole)
+    except ValueError:
+        return None
+    return value if math.isfinite(value) else None
+
+
+def _category(cell: str) -> str:
+    text = " ".join(unicodedata.normalize("NFKC", cell).split())
+    return text.upper() if text.lower() in ("true", "false") else text
+
+
+def as_categories(name: str, cells: Sequence[str]) -> Column:
+    spelled = {cell: _category(cell) for cell in set(cells) if cell.lower() not in MISSING - {"-", "."}}
+    categories = sorted(set(spelled.values()))
+    index = {category: float(i) for i, category in enumerate(categories)}
+    note_twins(categories, f"column {name!r}")
+    return Column(name, np.array([index[spelled[cell]] if cell in spelled else math.nan for cell in cells]), categories)
+
+
+def parse_column(name: str, cells: Sequence[str], lines: Sequence[int], path: Path, mark: str) -> Column:
+    """Numbers if every value is one. A little text among numbers is a slip, and is refused."""
+    if mark == "." and (values := _plain_numbers(cells)) is not None:
+        return Column(name, values)
+    counts = Counter(cell for cell in cells if cell.lower() not in MISSING)
+    numbers = {cell: _number(cell, mark) for cell in counts}
+    texts = [cell for cell, number in numbers.items() if number is None]
+    if not texts:
+        return Column(name, np.array([numbers.get(cell, math.nan) for cell in cells], dtype=np.float64))
+    rarest = min(texts, key=counts.__getitem__)
+    in_text = sum(counts[cell] for cell in texts)
+    # "2", "3", "4", "5more" are true categories: few, and each of them common.
+    are_levels = len(counts) <= 10 and counts[rarest] >= max(3, len(cells) / 20)
+    misspelt = all(map(is_number, counts)) or (len(counts) > 5 and all(map(_DRESSED.fullmatch, counts)))
+    if misspelt or (2 * in_text <= counts.total() and not are_levels):
+        raise at_line(
+            path,
+            lines[cells.index(rarest)],
+            f"column {name!r} holds numbers, but {rarest[:40]!r} is not a plain finite one with the decimal mark "
+            f"{mark!r}. Mend it or leave it empty; or name the column in --categorical or --drop.",
+        )
+    if len(texts) < len(counts):
+        note(f"Column {name!r} mixes numbers and text such as {rarest[:40]!r}, so all its values count as categories.")
+    return as_categories(name, cells)

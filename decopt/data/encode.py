@@ -1,0 +1,160 @@
+"""From columns to numbers: missing values and one-hot encoding, agreed across all of a data set's files."""
+
+from typing import Any
+
+import numpy as np
+
+from decopt.common.cells import is_number
+from decopt.common.checks import fits_in_memory
+from decopt.common.errors import InputError, note
+from decopt.common.peers import Peers
+from decopt.common.types import Array
+from decopt.data.columns import Column
+from decopt.data.frames import Frame
+from decopt.data.table import Sites, Table
+
+
+def _all_columns(frame: Frame) -> list[Column]:
+    return [*frame.features, frame.target, *([frame.site] if frame.site else [])]
+
+
+def _aligned(frames: list[Frame], peers: Peers) -> list[Frame]:
+    """Every file gets the first one's order of columns, and the same categories in each."""
+    first_path, names = peers.pool([(str(f.path), [c.name for c in f.features]) for f in frames], lambda all: all[0])
+    ordered = []
+    with peers.together():
+        for frame in frames:
+            by_name = {column.name.lower(): column for column in frame.features}
+            own, wanted = [column.name.lower() for column in frame.features], [name.lower() for name in names]
+            if own != wanted and (sorted(own) != sorted(wanted) or len(by_name) < len(own)):
+                odd = sorted(set(own) ^ set(wanted))[:5]
+                raise InputError(
+                    f"{frame.path} and {first_path} differ in their columns or target ({', '.join(odd)}). Give all the "
+                    "same."
+                )
+            ordered.append(frame if own == wanted else frame._replace(features=[by_name[name] for name in wanted]))
+    return ordered
+
+
+def _categories(frames: list[Frame], peers: Peers) -> list[list[str] | None]:
+    """For each column, the categories of all files together; None for a column of numbers."""
+    own = [[(c.categories, bool(np.isnan(c.values).all())) for c in _all_columns(frame)] for frame in frames]
+    agreed: list[list[str] | None] = []
+    for column, seen in zip(_all_columns(frames[0]), zip(*peers.pool(own), strict=True), strict=True):
+        kinds = [categories for categories, is_blank in seen if not is_blank]
+        if None in kinds and any(kinds):
+            raise InputError(
+                f"Column {column.name!r} holds numbers in some files and text in others. Mend it, or name it in "
+                "--categorical."
+            )
+        agreed.append(sorted({each for categories in kinds for each in categories}) if any(kinds) else None)
+    return agreed
+
+
+def _recoded(column: Column, categories: list[str] | None) -> Array:
+    if not (categories and column.categories):
+        return column.values
+    index = {category: i for i, category in enumerate(categories)}
+    codes = np.array([*(index[category] for category in column.categories), np.nan])
+    return codes[np.nan_to_num(column.values, nan=-1).astype(int)]
+
+
+def _refuse_missing(frames: list[Frame], blocks: list[Array], names: list[str], peers: Peers) -> None:
+    own = []
+    for frame, block in zip(frames, blocks, strict=True):
+        gaps = np.isnan(block)
+        own.append(
+            (gaps.sum(axis=0), f"{frame.path}, line {frame.lines[gaps.any(axis=1).argmax()]}" * bool(gaps.any()))
+        )
+    seen = peers.pool(own)
+    counts = np.sum([counts for counts, _ in seen], axis=0)
+    if np.any(counts):
+        listed = ", ".join(f"{name} ({count})" for name, count in zip(names, counts.tolist(), strict=True) if count)
+        first = next(where for _, where in seen if where)
+        raise InputError(
+            f"Values are missing, first in {first}. By column: {listed}. Use --missing mean to fill them in, "
+            "--missing drop to leave out their rows, or --drop for a column."
+        )
+
+
+def _one_hot(block: Array, categories: list[list[str] | None]) -> Array:
+    """A missing category is NaN in all of its columns."""
+    parts = [
+        values[:, None]
+        if kinds is None
+        else np.where(np.isnan(values[:, None]), np.nan, values[:, None] == np.arange(len(kinds)))
+        for values, kinds in zip(block.T, categories, strict=False)
+    ]
+    return np.hstack(parts) if any(categories) else block[:, : len(categories)]
+
+
+def _in_natural_order(names: list[str]) -> list[str]:
+    return (
+        sorted(names, key=float)
+        if all(is_number(name) and name.replace(".", "", 1).isdigit() for name in names)
+        else names
+    )
+
+
+def encode(frames: list[Frame], missing: str | None, peers: Peers) -> list[Table]:
+    frames = _aligned(frames, peers)
+    categories, count = _categories(frames, peers), len(frames[0].features)
+    if frames[0].site:
+        categories[-1] = _in_natural_order(categories[-1] or [])
+    names = peers.pool([[column.name for column in _all_columns(frames[0])]], lambda all: all[0])
+    blocks = [np.column_stack(list(map(_recoded, _all_columns(frame), categories))) for frame in frames]
+    if missing is None:
+        _refuse_missing(frames, blocks, names, peers)
+    # No target or site is ever made up.
+    complete: list[Any] = [~np.isnan(block[:, count if missing == "mean" else 0 :]).any(axis=1) for block in blocks]
+    kept, total = peers.pool([np.array([rows.sum(), len(rows)]) for rows in complete], sum)
+    if not kept:
+        raise InputError(
+            f"Each of the {total} rows has a missing value. Use --missing mean, or --drop the emptiest columns."
+        )
+    if kept < total:
+        note(
+            f"{total - kept} of the {total} rows have a missing {'value' if missing == 'drop' else 'target or site'}, "
+            "and are dropped."
+        )
+    blocks = [block[rows] for block, rows in zip(blocks, complete, strict=True)]
+    features = [
+        name if kinds is None else f"{name}={kind}"
+        for name, kinds in zip(names[:count], categories, strict=False)
+        for kind in kinds or [""]
+    ]
+    with peers.together():
+        widest = max(range(count), key=lambda c: len(categories[c] or ()))
+        fits_in_memory(
+            32.0 * sum(map(len, blocks)) * len(features),
+            f"{len(features):,} features",
+            f"Leave out {names[widest]!r} with --drop.",
+        )
+    matrices = [_one_hot(block, categories[:count]) for block in blocks]
+    if missing == "mean":
+        _fill_with_means(matrices, features, peers)
+    return [
+        Table(
+            X,
+            block[:, count],
+            features,
+            categories[count],
+            names[count],
+            _sites(block, categories[-1]) if frames[0].site else None,
+        )
+        for X, block in zip(matrices, blocks, strict=True)
+    ]
+
+
+def _sites(block: Array, names: Any) -> Sites:
+    return Sites(names, block[:, -1].astype(np.int64))
+
+
+def _fill_with_means(matrices: list[Array], features: list[str], peers: Peers) -> None:
+    """For a category, the means are the shares of its values."""
+    own = [np.array([np.nansum(X, axis=0), (~np.isnan(X)).sum(axis=0)]) for X in matrices]
+    sums, counts = peers.pool(own, sum)
+    if not counts.all():
+        raise InputError(f"Column {features[np.argmin(counts)]!r} has no values at all. Leave it out with --drop.")
+    for X in matrices:
+        np.copyto(X, sums / counts, where=np.isnan(X))

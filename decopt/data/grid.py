@@ -1,0 +1,144 @@
+"""Finding the table in a grid of cells: titles above it, a header or none, totals and footnotes below."""
+
+import io
+import re
+import warnings
+from pathlib import Path
+from typing import NamedTuple
+
+from decopt.common.cells import Row, at_line, is_number, usual_width
+from decopt.common.checks import choice
+from decopt.common.errors import InputError, note
+
+#: How a missing value is written, in lower case. "None" is not among them: it is often a true category.
+MISSING = frozenset({"", "?", "na", "n/a", "#n/a", "nan", "null", "<na>", "-", "."})
+_LOOKED_AT = 40
+_TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average)\W*", re.I)
+
+
+class Grid(NamedTuple):
+    names: list[str] | None
+    rows: list[Row]
+
+
+def workbook_rows(content: bytes, path: Path, sheet: str | None) -> list[Row]:
+    """The cells of the named sheet, or else of the fullest. A formula gives the value saved with it."""
+    import openpyxl
+
+    sheets: dict[str, list[Row]] = {}
+    try:
+        with warnings.catch_warnings(action="ignore"):  # They are about styles.
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            for each in book.worksheets:
+                each.reset_dimensions()  # Some writers state them wrongly.
+                rows = ([("" if value is None else str(value).strip()) for value in row] for row in each.values)
+                sheets[each.title] = [Row(line, cells) for line, cells in enumerate(rows, 1) if any(cells)]
+    except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise.
+        raise InputError(f"{path} is not a readable xlsx workbook ({error}). Save it again, or as CSV.") from None
+    filled = [title for title, rows in sheets.items() if rows]
+    if not filled:
+        return []
+    chosen = max(filled, key=lambda title: sum(len(row.cells) for row in sheets[title]))
+    if sheet is not None:
+        chosen = choice("sheet", sheet, filled)
+    elif len(filled) > 1:
+        note(f"{path} has {len(filled)} sheets; reading the fullest, {chosen!r}. Choose another with --sheet.")
+    width = max(len(row.cells) for row in sheets[chosen])
+    return [Row(line, cells + [""] * (width - len(cells))) for line, cells in sheets[chosen]]
+
+
+def _is_text(cell: str) -> bool:
+    return not is_number(cell) and cell.lower() not in MISSING
+
+
+def _filled(row: Row) -> int:
+    return sum(map(bool, row.cells))
+
+
+def find_table(rows: list[Row], path: Path, header: bool | None) -> Grid:
+    if not rows:
+        raise InputError(f"{path} is empty. It should hold a row for each observation.")
+    width = usual_width(rows)
+    rows = [_fitted(row, width) for row in rows]
+    rows = [row for row in rows if len(row.cells) == width or not row.cells[0].startswith("#")]
+    at, start = _header_and_start(rows, width, header)
+    names = None if at is None else [re.sub(r"\s+", " ", cell) for cell in rows[at].cells]
+    end = len(rows)
+    while end > start + 1 and _is_footer(rows, start, end, width):
+        end -= 1
+    if skipped := [rows[i].line for i in [*range(start), *range(end, len(rows))] if i != at]:
+        note(f"{path}: line(s) {', '.join(map(str, skipped))} are not part of the table, and are skipped.")
+    body = rows[start:end]
+    if not body:
+        raise InputError(f"{path} has a header but no rows of data.")
+    for line, cells in body:
+        if len(cells) != width:
+            raise at_line(path, line, f"this row has {len(cells)} fields, and the others {width}. Mend or remove it.")
+    if names is not None:
+        names = [""] * (width - len(names)) + names  # R leaves out the heading of its row names.
+        names[0] = names[0].lstrip("#% ")
+    used = [c for c in range(width) if (names and names[c]) or any(row.cells[c] for row in body)]
+    if used and not names:  # With no header, an empty column amid the others is a feature whose values are missing.
+        used = list(range(used[0], used[-1] + 1))
+    if len(used) < width:
+        names, body = names and [names[c] for c in used], [Row(line, [cells[c] for c in used]) for line, cells in body]
+    return Grid(names, body)
+
+
+def _fitted(row: Row, width: int) -> Row:
+    """Without spare separators at its end, or the # before a header whose names are separated by spaces."""
+    if len(row.cells) > width and not any(row.cells[width:]):
+        return Row(row.line, row.cells[:width])
+    return Row(row.line, row.cells[1:]) if len(row.cells) == width + 1 and row.cells[0] in ("#", "%") else row
+
+
+def _header_and_start(rows: list[Row], width: int, header: bool | None) -> tuple[int | None, int]:
+    """Where the header is, if anywhere, and where the data starts."""
+    whole = [row.cells for row in rows[: 50 * _LOOKED_AT] if len(row.cells) == width]
+    body = whole[min(len(whole) // 2, _LOOKED_AT) :]
+    columns = list(zip(*body, strict=True))
+    numeric = [c for c, cells in enumerate(columns) if sum(map(is_number, cells)) > sum(map(_is_text, cells))]
+    usual = sorted(sum(map(bool, cells)) for cells in body)[len(body) // 2]
+    candidates: list[int] = []
+    for i, row in enumerate(rows[:_LOOKED_AT]):
+        cells = [""] * (width - len(row.cells)) + row.cells
+        if len(row.cells) not in (width - 1, width) or 2 * _filled(row) <= usual:
+            if candidates and any(is_number(cell) for cell in row.cells):
+                break  # A short or sparse row of data.
+            continue
+        if numeric:
+            texts, numbers = (sum(test(cells[c]) for c in numeric) for test in (_is_text, is_number))
+            if candidates:  # Below a header, a row of units: text, or dashes for none.
+                heads = texts > numbers or set(cells) <= {"", "-"}
+            else:
+                heads = texts > 0 or _numbers_columns(cells, width)
+        else:
+            fresh = sum(cell not in [other[c] for other in whole[1:]] for c, cell in enumerate(cells))
+            heads = not candidates and 2 * fresh > width
+        if header is False or not (heads or (header and not candidates)):
+            break
+        candidates.append(i)
+    else:
+        i = len(rows) if candidates and len(rows) <= _LOOKED_AT else 0
+    if not candidates:  # Sparse rows above are data too, unless they hold text where numbers belong.
+        while i and len(rows[i - 1].cells) == width and any(is_number(rows[i - 1].cells[c]) for c in numeric):
+            i -= 1
+        return None, i
+    # Of names, units and groupings, the names are the most varied.
+    at = max(candidates, key=lambda i: len(set(rows[i].cells) - {""}))
+    if header is None and any(map(is_number, rows[at].cells)):
+        note(f"Line {rows[at].line} is taken as the header, though it has numbers. If it is data, use --no-header.")
+    return at, i
+
+
+def _numbers_columns(cells: list[str], width: int) -> bool:
+    """pandas heads unnamed columns 0, 1, 2, …"""
+    return width > 3 and [cell for cell in cells if cell] == [str(c) for c in range(width - (not cells[0]))]
+
+
+def _is_footer(rows: list[Row], start: int, end: int, width: int) -> bool:
+    cells = [cell for cell in rows[end - 1].cells if cell]
+    if _TOTAL.fullmatch(cells[0]):
+        return not any(cells[0] in row.cells for row in rows[start : end - 1])
+    is_short = len(rows[end - 1].cells) < width or (len(cells) == 1 and width > 2)
+    return is_short and all(map(_is_text, cells)) and not any(cells[0] in row.cells for row in rows[start : end - 1])

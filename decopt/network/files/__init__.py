@@ -1,0 +1,1 @@
+"""Networks from files, one module for each format."""

@@ -1,0 +1,44 @@
+"""What formats with declared nodes share: matching edges to them, and finding labels and coordinates."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from decopt.common.errors import InputError
+from decopt.network.graph import Graph
+
+#: Where a node or an edge stands (for a message), its id or ids, and for a node its attributes.
+Node = tuple[str, str | None, Mapping[str, Any]]
+Edge = tuple[str, str | None, str | None]
+
+_AXES = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("x", "y"))
+
+
+def _place(attributes: Mapping[str, Any]) -> Any:
+    return next(
+        ([attributes[x], attributes[y]] for x, y in _AXES if {x, y} <= attributes.keys()), attributes.get("pos")
+    )
+
+
+def declared_graph(path: Path, nodes: Iterable[Node], edges: Iterable[Edge], *, directed: bool) -> Graph:
+    """Nodes are told apart by id, so their labels may repeat or be missing."""
+    index: dict[str, int] = {}
+    names, places, pairs = [], [], []
+    for where, key, attributes in nodes:
+        if key is None or key in index:
+            problem = "a node has no id" if key is None else f"the id {key!r} is used by two nodes"
+            raise InputError(f"{path}, {where}: {problem}. Give each node an id of its own.")
+        index[key] = len(index)
+        lowered = {name.lower(): value for name, value in attributes.items()}
+        labels = (lowered.get(name) for name in ("label", "name"))
+        names.append(
+            next((str(label).strip() for label in labels if isinstance(label, str | int) and label != ""), key)
+        )
+        places.append(_place(lowered))
+    for where, *ends in edges:
+        for end in ends:
+            if end not in index:
+                problem = "lacks a source or a target" if end is None else f"names {end!r}, which is no node's id"
+                raise InputError(f"{path}, {where}: an edge {problem}. Mend or remove that edge.")
+        pairs.append([index[end] for end in ends if end is not None])
+    return Graph.simplified(names, pairs, directed=directed, places=places)

@@ -1,0 +1,46 @@
+"""Node-link JSON, as networkx, D3 and topohub write it."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from decopt.common.cells import at_line
+from decopt.common.errors import InputError
+from decopt.network.files.named import declared_graph
+from decopt.network.graph import Graph
+
+
+def read_node_link(text: str, path: Path) -> Graph:
+    try:
+        return from_node_link(json.loads(text), path)
+    except json.JSONDecodeError as error:
+        raise at_line(path, error.lineno, f"this is not valid JSON ({error.msg}). Mend or export it again.") from None
+
+
+def _key(value: Any) -> str | None:
+    if isinstance(value, dict):
+        value = value.get("id")
+    return None if value is None else str(int(value) if isinstance(value, float) and value.is_integer() else value)
+
+
+def from_node_link(document: Any, path: Path) -> Graph:
+    nodes = document.get("nodes") if isinstance(document, dict) else None
+    links = document.get("edges", document.get("links")) if nodes else None
+    if not (isinstance(nodes, list) and isinstance(links, list) and all(isinstance(link, dict) for link in links)):
+        raise InputError(
+            f'{path} is not node-link JSON. It needs "nodes", and "edges" or "links" with source and target.'
+        )
+    nodes = [node if isinstance(node, dict) else {"id": node} for node in nodes]
+    ends = [link.get(end) for link in links for end in ("source", "target")]
+    keys = [_key(node.get("id", node.get("name"))) for node in nodes]
+    # D3, and networkx before 2.0, point at nodes by their position in the list.
+    unmatched = not set(map(_key, ends)) <= set(keys) and all(type(end) is int for end in ends)
+    if None in keys or (unmatched and all(isinstance(node.get("id", ""), str) for node in nodes)):
+        nodes = [{"name": key} | node for key, node in zip(keys, nodes, strict=True)]
+        keys = [str(i) for i in range(len(nodes))]
+    return declared_graph(
+        path,
+        ((f"node {i}", key, node) for i, (key, node) in enumerate(zip(keys, nodes, strict=True), 1)),
+        ((f"edge {i}", _key(link.get("source")), _key(link.get("target"))) for i, link in enumerate(links, 1)),
+        directed=document.get("directed") is True,
+    )

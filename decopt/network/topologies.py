@@ -1,0 +1,89 @@
+"""What `--topology` can name: a family, a published backbone, or a file in any format."""
+
+import os
+import re
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from decopt.common.checks import flag, suggestion, whole
+from decopt.common.errors import InputError
+from decopt.common.specs import spec_name
+from decopt.common.text import read_text
+from decopt.network.families import FAMILIES, family_graph, family_name, fixed_size
+from decopt.network.files import edge_list, gml, graphml, matrices, node_link, pajek
+from decopt.network.graph import Graph
+
+#: Our prefixes, and topohub's folders.
+COLLECTIONS = {"zoo": "topozoo", "sndlib": "sndlib", "backbone": "backbone", "caida": "caida", "gabriel": "gabriel"}
+
+
+def is_file(spec: str) -> bool:
+    """A family's name wins over a file of that name, which `./name` reaches."""
+    return family_name(spec) not in FAMILIES and not (":" in spec and spec_name(spec) in COLLECTIONS)
+
+
+def sized_graph(spec: str) -> Graph | None:
+    """The graph, if `spec` alone settles its size."""
+    if family_name(spec) in FAMILIES:
+        return family_graph(spec, size) if (size := fixed_size(spec)) else None
+    if not is_file(spec):
+        return _backbone(*(part.strip() for part in spec.split(":", 1)))
+    if not os.path.exists(path := Path(spec).expanduser()):
+        raise InputError(
+            f"There is no topology file {spec!r}, nor a family of that name. "
+            f"{suggestion(spec_name(spec), list(FAMILIES))}"
+        )
+    return read_graph(path)
+
+
+def read_graph(path: Path) -> Graph:
+    """The format is told by the content; the name is never needed."""
+    text = read_text(path)
+    start = re.sub(r"(?m)^[ \t]*[#%].*", "", text[:100_000]).lstrip()
+    if matrices.is_matrix_market(text):
+        return matrices.matrix_graph(matrices.read_matrix_market(text, path), None, first=1)
+    if re.match(r"<(\?xml|!|graphml|gexf|\w+:graphml|html)", start):
+        return graphml.read_graphml(text, path)
+    if re.match(r"\{|\[\s*[\[{]", start):
+        return node_link.read_node_link(text, path)
+    if re.match(r"\*(vertices|network)\b", start, re.I):
+        return pajek.read_pajek(text, path)
+    if re.search(r"(?im)(^|\"\s)\s*graph\s*\[", start):
+        return gml.read_gml(text, path)
+    return edge_list.read_delimited(text, path)
+
+
+def _backbone(collection: str, name: str) -> Graph:
+    import topohub
+
+    folder = Path(str(resources.files(topohub))) / "data" / COLLECTIONS[collection]
+    known = {file.relative_to(folder).as_posix()[:-5]: file for file in sorted(folder.rglob("*.json"))}
+    found = next((file for key, file in known.items() if key.lower() == name.lower()), None)
+    if found is None:
+        raise InputError(f"{collection} has no network {name!r}. {suggestion(name, list(known))}")
+    return node_link.read_node_link(read_text(found), found)
+
+
+def named_graph(spec: str, agents: int | None, seed: int = 0, *, largest_component: bool = False) -> Graph:
+    graph = sized_graph(spec)
+    if graph is None:
+        if agents is None:
+            raise InputError(f"{spec!r} is a family, and needs a size. Give the number of agents (--agents N).")
+        graph = family_graph(spec, whole("agents", agents, least=1), whole("seed", seed))
+    if flag("largest_component", largest_component):
+        graph = graph.largest_component()
+    if agents is not None:
+        graph.require_size(whole("agents", agents, least=1))
+    return graph
+
+
+def topology(
+    name: str | os.PathLike[str], agents: int | None = None, *, seed: int = 0, largest_component: bool = False
+) -> Any:
+    """A networkx graph from anything that `--topology` takes: "torus", "zoo:Abilene", or a file's path.
+
+    It is simple and undirected. Its nodes are in the agents' order, with `pos` where the source has coordinates.
+    """
+    spec = name if isinstance(name, str) else os.path.abspath(name)
+    return named_graph(spec, agents, seed, largest_component=largest_component).to_networkx()

@@ -1,0 +1,72 @@
+"""Mixing weights."""
+
+import networkx as nx
+import numpy as np
+import plain
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+from scipy.io import mmwrite
+
+from decopt import InputError, Problem, solve
+from decopt.network.graph import Graph
+from decopt.network.weights import mixing_laplacian
+
+GRAPH = plain.irregular()
+W = plain.metropolis(GRAPH)
+LAPLACIAN = nx.laplacian_matrix(GRAPH).toarray()
+
+
+def weights(rule, graph=GRAPH):
+    return np.eye(len(graph)) - mixing_laplacian(Graph.from_networkx(graph), rule).toarray()
+
+
+def test_the_rules_follow_their_formulas():
+    eigenvalues = np.linalg.eigvalsh(LAPLACIAN)
+    assert_allclose(weights("metropolis"), W, atol=1e-15)
+    assert_allclose(weights("lazy-metropolis"), (np.eye(8) + W) / 2, atol=1e-15)
+    assert_allclose(weights("max-degree"), np.eye(8) - LAPLACIAN / 5, atol=1e-15)
+    assert_allclose(
+        weights("best-constant"), np.eye(8) - 2 * LAPLACIAN / (eigenvalues[1] + eigenvalues[-1]), atol=1e-14
+    )
+
+
+@pytest.mark.parametrize(
+    ("graph", "factor"), [(nx.path_graph(7), np.cos(np.pi / 7)), (nx.star_graph(5), 5 / 7), (nx.complete_graph(4), 0)]
+)
+def test_fastest_mixing_reaches_the_known_optimum(graph, factor):
+    assert np.linalg.norm(weights("fastest-mixing", graph) - 1 / len(graph), 2) == pytest.approx(factor, abs=1e-6)
+
+
+def test_a_matrix_of_ones_own_is_used_as_given(cli):
+    X, y = plain.sample("squared")
+    own = weights("fastest-mixing")
+    result = solve(
+        Problem.from_data(X, y, agents=8, split="contiguous"), GRAPH, weights=sparse.csr_array(own), iterations=50
+    )
+    expected = plain.penalty(plain.Contiguous(X, y, 8, "squared"), own, 50, accelerated=True, **result.settings)
+    assert_allclose(result.agent_x, expected, atol=1e-10)
+    np.savetxt("W.csv", own, delimiter=",")
+    mmwrite("W.mtx", sparse.coo_array(own), precision=17)
+    for file in ("W.csv", "W.mtx"):
+        facts = cli("topology --json", file, "--weights", file).json()
+        assert [facts["lambda_min"], facts["lambda_2"]] == pytest.approx(np.linalg.eigvalsh(own)[[0, -2]])
+        assert cli("topology --json", file).json()["lambda_2"] == pytest.approx(np.linalg.eigvalsh(W)[-2])
+
+
+@pytest.mark.parametrize(
+    ("matrix", "message"),
+    [
+        (W[:7, :7], "7 × 7, but the graph has 8"),
+        (W + np.triu(W, 1) * 0.1, "symmetric"),
+        (W.round(2) * 0.9, "sum to 1"),
+        (np.full((8, 8), 1 / 8), "not neighbours"),
+        (np.eye(8), "never agree"),
+        (np.eye(8) + LAPLACIAN / 9, "never agree"),
+        (np.eye(8) - LAPLACIAN, "below −1"),
+        ("metropolos", "Did you mean 'metropolis'"),
+    ],
+)
+def test_unsound_weights_are_refused(matrix, message):
+    with pytest.raises(InputError, match=message):
+        weights(matrix)

@@ -1,0 +1,16 @@
+graph [
+  label "A made-up campus network"
+  node [ id 0 label "Library" x 0 y 2 ]
+  node [ id 1 label "Physics" x 2 y 3 ]
+  node [ id 2 label "Biology" x 4 y 2 ]
+  node [ id 3 label "Clinic" x 4 y 0 ]
+  node [ id 4 label "Workshop" x 1 y 0 ]
+  node [ id 5 label "Observatory" x 6 y 3 ]
+  edge [ source 0 target 1 ]
+  edge [ source 0 target 4 ]
+  edge [ source 1 target 2 ]
+  edge [ source 1 target 4 ]
+  edge [ source 2 target 3 ]
+  edge [ source 2 target 5 ]
+  edge [ source 3 target 4 ]
+]
