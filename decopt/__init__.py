@@ -20,8 +20,21 @@ _HOMES = {
     "functions.own": ("Nonsmooth", "Smooth"),
     "functions.regularisers": ("ElasticNet", "GroupLasso", "L1", "L2Norm"),
     "functions.sets": ("Box", "HalfSpace", "L1Ball", "L2Ball", "NonNegative", "Simplex"),
+    "methods.admm": ("ADMM",),
+    "methods.apm_c": ("APMC",),
+    "methods.base": ("Method",),
+    "methods.dcs": ("DCS",),
+    "methods.dgd": ("DGD",),
+    "methods.dng": ("DNG",),
+    "methods.dual_averaging": ("DualAveraging",),
+    "methods.dual_decomposition": ("DualDecomposition",),
+    "methods.gradient_tracking": ("GradientTracking",),
+    "methods.nids": ("NIDS",),
+    "methods.opapc": ("OPAPC",),
     "methods.penalty_apg": ("PenaltyAPG",),
     "methods.penalty_pg": ("PenaltyPG",),
+    "methods.pg_extra": ("PGExtra",),
+    "methods.subgradient": ("Subgradient",),
     "network.topologies": ("topology",),
     "study.constrained": ("ConstrainedResult", "solve_constrained"),
     "study.solving": ("solve",),
@@ -49,8 +62,21 @@ if TYPE_CHECKING:
     from decopt.functions.sets import L2Ball as L2Ball
     from decopt.functions.sets import NonNegative as NonNegative
     from decopt.functions.sets import Simplex as Simplex
+    from decopt.methods.admm import ADMM as ADMM
+    from decopt.methods.apm_c import APMC as APMC
+    from decopt.methods.base import Method as Method
+    from decopt.methods.dcs import DCS as DCS
+    from decopt.methods.dgd import DGD as DGD
+    from decopt.methods.dng import DNG as DNG
+    from decopt.methods.dual_averaging import DualAveraging as DualAveraging
+    from decopt.methods.dual_decomposition import DualDecomposition as DualDecomposition
+    from decopt.methods.gradient_tracking import GradientTracking as GradientTracking
+    from decopt.methods.nids import NIDS as NIDS
+    from decopt.methods.opapc import OPAPC as OPAPC
     from decopt.methods.penalty_apg import PenaltyAPG as PenaltyAPG
     from decopt.methods.penalty_pg import PenaltyPG as PenaltyPG
+    from decopt.methods.pg_extra import PGExtra as PGExtra
+    from decopt.methods.subgradient import Subgradient as Subgradient
     from decopt.network.topologies import topology as topology
     from decopt.study.constrained import ConstrainedResult as ConstrainedResult
     from decopt.study.constrained import solve_constrained as solve_constrained
@@ -58,6 +84,8 @@ if TYPE_CHECKING:
 
 
 def __getattr__(name: str) -> Any:
+    if name == "testing":
+        return import_module("decopt.testing")
     for home, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"decopt.{home}"), name)

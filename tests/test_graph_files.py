@@ -72,6 +72,14 @@ def test_the_examples_are_one_graph(tmp_path, path, saved):
         (",weight,from,to\n0,1,a,b\n1,1,b,c\n2,1,c,d\n", "a b c d", ""),
         ("My network\n\nairport;other\n1;2\n2;3\n3;4\n", "1 2 3 4", "header"),
         ("left,right\nx,y\ny,z\nz,w\n", "x y z w", "header"),
+        ('"","V1","V2"\n"1",1,2\n"2",3,2\n"3",3,4\n', "1 2 3 4", ""),
+        ('"to" "from"\n"1" 5 6\n"2" 7 6\n"3" 7 8\n', "5 6 7 8", ""),
+        (",0,1\n0,4,5\n1,6,5\n2,6,7\n", "4 5 6 7", ""),
+        ("(0, 0) (1, 0) {}\n(1, 0) (1, 1) {}\n(1, 1) (0, 1) {}\n", "(0:0) (1:0) (1:1) (0:1)", ""),
+        ('"V1" "V2" "V3" "V4"\n"1" 0 1 0 0\n"2" 1 0 1 0\n"3" 0 1 0 1\n"4" 0 0 1 0\n', "1 2 3 4", "adjacency"),
+        ("0,0,1,0,0\n1,1,0,1,0\n2,0,1,0,1\n3,0,0,1,0\n", "0 1 2 3", "adjacency"),
+        (",d,b,c,a\na,0,1,0,0\nb,0,0,1,1\nc,1,1,0,0\nd,0,0,1,0\n", "a b c d", "adjacency"),
+        ("F T F F\nT F T F\nF T F T\nF F T F".replace("F", "FALSE").replace("T", "TRUE"), "0 1 2 3", "adjacency"),
         ("start end\nend x\nx y\n", "start end x y", ""),
         ("4 3\n1 2\n2 3\n3 4\n", "1 2 3 4", "header"),
         ("0 1 {'weight': 2, 'a b': 1}\n1 2 {}\n2 3 {}\n", "0 1 2 3", ""),
@@ -230,3 +238,8 @@ def test_a_drawing_uses_the_files_coordinates():
     from decopt.study.networks import layout
 
     assert layout(read_graph(ROOT / "topologies/campus.gml"))[[0, 5]].tolist() == [[0, 2], [6, 3]]
+
+
+def test_a_format_that_could_pass_for_an_edge_list_is_refused(cli):
+    Path("net.tgf").write_text("1 a\n2 b\n#\n1 2\n")
+    assert "Export it as GraphML" in cli("topology net.tgf").refusal()

@@ -5,6 +5,7 @@ import io
 import json
 import re
 import sys
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -99,6 +100,11 @@ def test_a_table_of_text_only(tmp_path):
 
 def test_numbered_headings_and_the_options_that_settle_doubt(tmp_path):
     assert read(tmp_path, "0,1,2,3\n5,6,7,8\n")[0].y.tolist() == [8]
+    assert read(tmp_path, "0,1,2\n0.5,0.1,1\n0.2,0.7,0\n")[0].y.tolist() == [1, 0]
+    assert read(tmp_path, "land,2018,2019\nx,0.5,1\ny,0.2,0\n")[0].y.tolist() == [1, 0]
+    assert read(tmp_path, ",a,y\n0,5,1\n0,6,0\n")[0].X.tolist() == [[5], [6]]
+    assert read(tmp_path, '18.0   8   3504.\t"a b"\n15.0   6   3693.\t"c d e"\n', drop=4)[0].y.tolist() == [3504, 3693]
+    assert read(tmp_path, "land,y\nNA,1\nEU,0\n", categorical="land")[0].feature_names == ["land=EU", "land=NA"]
     assert read(tmp_path, "0,1,2,3\n5,6,7,8\n", header=False)[0].y.tolist() == [3, 8]
     assert read(tmp_path, "2019,2020\n5,6\n", header=True)[0].feature_names == ["2019"]
     assert read(tmp_path, "a;b\n1,234;1\n", decimal="comma")[0].X.tolist() == [[1.234]]
@@ -146,6 +152,12 @@ def test_an_id_draws_a_note(tmp_path, ids):
 def test_errors_name_the_file_and_the_cause(tmp_path, content, options, message):
     with pytest.raises(InputError, match=f"table.*{message}"):
         read(tmp_path, content, **options)
+
+
+def test_a_zip_of_one_file_is_unpacked(tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.writestr("a.csv", TEXT)
+    assert load_data(tmp_path / "a.zip").X.tolist() == X
 
 
 def test_npz(tmp_path):

@@ -6,6 +6,7 @@ from typing import NoReturn
 import click
 
 import decopt
+from decopt.cli.methods import methods
 from decopt.cli.run import run
 from decopt.cli.topology import topology
 from decopt.cli.verify import verify
@@ -15,7 +16,8 @@ from decopt.engine.launch import launched_rank
 
 
 @click.group(
-    commands=[run, topology, verify], context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
+    commands=[run, topology, methods, verify],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(decopt.__version__, prog_name="decopt")
 def cli() -> None:

@@ -11,7 +11,7 @@ from decopt.cli.options import json_flag
 from decopt.cli.ranks import communicator
 from decopt.cli.summary import readable
 from decopt.common.specs import key_values, literal
-from decopt.study.experiment import Experiment
+from decopt.study.experiment import Experiment, Switch
 
 EXIT_STATUS = {"converged": 0, "max_iterations": 0, "diverged": 3, "interrupted": 4}
 
@@ -23,6 +23,15 @@ def experiment_flags(command: Callable[..., Any]) -> Callable[..., Any]:
         shared = {"default": None, "help": key.metadata["help"], "metavar": key.metadata["metavar"]}
         if kind is bool:
             option = click.option(f"--{name}/--no-{name}", **shared)
+        elif kind is Switch:
+            option = click.option(
+                f"--{name}",
+                type=literal,
+                is_flag=False,
+                flag_value="true",
+                help=shared["help"],
+                metavar=shared["metavar"],
+            )
         else:
             # `literal` lets 1e5 count as a whole number; the library checks each value.
             converter = literal if kind in (int, float) else str

@@ -29,6 +29,8 @@ def readable(result: "Result", topology: str, out: str | None) -> str:
         "method": f"{r.method}: {_listed({key: value for key, value in r.settings.items() if value is not None})}",
         "status": f"{r.status} after {_counted(r.iterations, 'iteration')}",
         "objective": f"{r.objective:.12g} at the agents' mean, {r.worst_objective:.12g} at the worst agent{sample}",
+        "gap": r.reference
+        and f"{r.gap:.3e} at the mean, {r.worst_gap:.3e} at the worst agent; F* = {r.reference['value']:.12g}",
         "residuals": f"consensus error {r.consensus_error:.2e}, stationarity {r.stationarity:.2e}",
         "counters": ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in r.counters.items() if count),
         "seconds": f"set-up {seconds['setup']:.2f}, solve {seconds['solve']:.2f} (compute {seconds['compute']:.2f}, "

@@ -68,7 +68,8 @@ def split_cells(text: str, path: Path) -> list[Row]:
         if fits[separator] < 0.5 and _fit(start, " ", path) > fits[separator]:
             separator = " "
     rows = _all_rows(text, separator, path)
-    if separator == "\t" and len({len(row.cells) for row in rows}) > 1:  # Tabs and spaces may be mixed.
+    # Tabs and spaces may be mixed: from row to row, or within each.
+    if separator == "\t" and (len({len(row.cells) for row in rows}) > 1 or re.search(r"\d\.?  +[-\d]", text[:10_000])):
         spaced = _all_rows(text, " ", path)
         return spaced if len({len(row.cells) for row in spaced}) == 1 else rows
     return rows

@@ -9,7 +9,7 @@ from decopt.common.errors import InputError
 
 def literal(text: str) -> bool | int | float | str:
     """The number or truth value that `text` spells, or else the text itself."""
-    text = text.strip()
+    text = str(text).strip()
     if text.lower() in ("true", "false"):
         return text.lower() == "true"
     for kind in (int, float):

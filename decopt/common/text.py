@@ -3,9 +3,11 @@
 import bz2
 import codecs
 import gzip
+import io
 import lzma
 import re
 import unicodedata
+import zipfile
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -33,6 +35,16 @@ def read_bytes(path: Path) -> bytes:
         content = path.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path and its permissions.") from None
+    if content.startswith(b"PK\x03\x04"):  # A workbook or an npz is a zip too, but of several files.
+        with (
+            suppress(zipfile.BadZipFile, zlib.error, RuntimeError, OSError, EOFError),
+            zipfile.ZipFile(io.BytesIO(content)) as archive,
+        ):
+            members = [
+                name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX")
+            ]
+            if len(members) == 1 and not members[0].endswith(".npy"):
+                return archive.read(members[0])
     for magic, unpack in _UNPACKERS.items():
         if content.startswith(magic):
             try:

@@ -76,8 +76,9 @@ def _category(cell: str) -> str:
     return text.upper() if text.lower() in ("true", "false") else text
 
 
-def as_categories(name: str, cells: Sequence[str]) -> Column:
-    spelled = {cell: _category(cell) for cell in set(cells) if cell.lower() not in MISSING - {"-", "."}}
+def as_categories(name: str, cells: Sequence[str], *, literal: bool = False) -> Column:
+    missing = {"", "?"} if literal else MISSING - {"-", "."}
+    spelled = {cell: _category(cell) for cell in set(cells) if cell.lower() not in missing}
     categories = sorted(set(spelled.values()))
     index = {category: float(i) for i, category in enumerate(categories)}
     note_twins(categories, f"column {name!r}")

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decopt.common.cells import Row
+from decopt.common.cells import Row, is_number
 from decopt.common.checks import fits_in_memory, suggestion
 from decopt.common.errors import InputError, note
 from decopt.common.types import Indices
@@ -90,7 +90,8 @@ def cells_frame(rows: list[Row], path: Path, reading: Reading) -> Frame:
     lines = [row.line for row in body]
     columns = list(zip(*(row.cells for row in body), strict=True))
     names = [name or f"column {c}" for c, name in enumerate(header or [""] * len(columns), 1)]
-    if header and not header[0] and len(set(columns[0])) == len(lines) and reading.target not in ("1", names[0]):
+    is_index = len(set(columns[0])) == len(lines) or all(map(str.isdecimal, columns[0]))
+    if header and not header[0] and is_index and reading.target not in ("1", names[0]):
         note(f"{path}: the first column has no heading and names the rows, so it is left out.")
         reading = replace(reading, drop=(*reading.drop, names[0]))
     unread = find_columns(reading.drop + reading.categorical, names, path)
@@ -98,7 +99,11 @@ def cells_frame(rows: list[Row], path: Path, reading: Reading) -> Frame:
     mark = {"point": ".", "comma": ","}.get(reading.decimal or "") or decimal_mark(counted, lines, path)
 
     def read(c: int, as_text: bool) -> Column:
-        return as_categories(names[c], columns[c]) if as_text else parse_column(names[c], columns[c], lines, path, mark)
+        if not as_text:
+            return parse_column(names[c], columns[c], lines, path, mark)
+        # Declaring a column of text categorical says that its words, NA among them, mean what they say.
+        literal = c in find_columns(reading.categorical, names, path) and not any(map(is_number, set(columns[c])))
+        return as_categories(names[c], columns[c], literal=literal)
 
     return sorted_columns(path, np.array(lines), names, reading, read)
 
@@ -109,7 +114,8 @@ def npz_frame(content: bytes, path: Path, reading: Reading) -> Frame:
             keys = {key.lower(): key for key in arrays}
             if not {"x", "y"} <= keys.keys():
                 raise InputError(
-                    f"{path} holds {', '.join(arrays) or 'nothing'}. Save it as numpy.savez(path, X=X, y=y)."
+                    f"{path} holds {', '.join(arrays) or 'nothing'}. Unpack it, or save it as numpy.savez(path, X=X, "
+                    "y=y)."
                 )
             fits_in_memory(3.0 * sum(item.file_size for item in arrays.zip.infolist()), str(path), "Use fewer rows.")
             X, y = np.asarray(arrays[keys["x"]]), np.asarray(arrays[keys["y"]])

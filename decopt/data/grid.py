@@ -111,7 +111,7 @@ def _header_and_start(rows: list[Row], width: int, header: bool | None) -> tuple
             if candidates:  # Below a header, a row of units: text, or dashes for none.
                 heads = texts > numbers or set(cells) <= {"", "-"}
             else:
-                heads = texts > 0 or _numbers_columns(cells, width)
+                heads = texts > 0 or _numbers_columns(cells, numeric, whole[1:])
         else:
             fresh = sum(cell not in [other[c] for other in whole[1:]] for c, cell in enumerate(cells))
             heads = not candidates and 2 * fresh > width
@@ -131,9 +131,17 @@ def _header_and_start(rows: list[Row], width: int, header: bool | None) -> tuple
     return at, i
 
 
-def _numbers_columns(cells: list[str], width: int) -> bool:
-    """pandas heads unnamed columns 0, 1, 2, …"""
-    return width > 3 and [cell for cell in cells if cell] == [str(c) for c in range(width - (not cells[0]))]
+def _numbers_columns(cells: list[str], numeric: list[int], below: list[list[str]]) -> bool:
+    """Whether the row counts up, as pandas' headings 0, 1, 2, … do, or years that the columns never come near."""
+    heads = {c: int(cells[c]) for c in numeric if cells[c].isdecimal() and len(cells[c]) < 9}
+    start = next(iter(heads.values()), 0)
+    if len(heads) < 2 or list(heads.values()) != list(range(start, start + len(heads))) or cells in below:
+        return False
+    if [cell for cell in cells if cell] == [str(c) for c in range(len(cells) - (not cells[0]))]:
+        return len(cells) > 2
+    return 1800 < start < 2200 and not any(
+        row[c][:2] == cells[c][:2] and len(row[c]) == 4 for row in below for c in heads
+    )
 
 
 def _is_footer(rows: list[Row], start: int, end: int, width: int) -> bool:

@@ -1,18 +1,18 @@
 """A method's only way to the world. It does the counting, so that no method can miscount."""
 
-import math
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from decopt.common.errors import note
+from decopt.common.errors import InputError
 from decopt.common.types import Array, Step
-from decopt.engine.pilot import Pilot
+from decopt.engine.constants import Constants, Network
+from decopt.engine.local_solver import minimise
 from decopt.engine.team import Team
-from decopt.functions.parts import InnerSolver, Objective
-from decopt.methods.inner_dual import dual
+from decopt.functions.parts import Approximation, InnerSolver, Objective
+from decopt.methods.inner_dual import MOST_STEPS, dual
 from decopt.network.exchange import Exchange
 
 
@@ -39,82 +39,98 @@ class LastProx(NamedTuple):
     errors: tuple[float, float, float] = (0.0, 0.0, 0.0)
 
 
-class Agents:
-    """The agents of this rank. Every array has one row for each of them.
+class Agents(Constants):
+    """The agents of this rank, as a method sees them. Every array has one row for each of them.
 
-    Attributes that are global constants may be found on first use, by all ranks together.
+    Calls: `grad`, `prox`, `subgrad`, `mix`, `laplacian`. Constants: `n`, `dim`, `ids` (the numbers of this rank's
+    agents), `iterations` (the budget), `L`, `mu`, `spectral_gap`, `lambda_min` and `own_weight`. The rest serves
+    the built-in methods, and is not public.
     """
 
-    #: s ≥ ‖AᵀA‖ for the constraint that `penalty` enforces.
-    penalty_norm = 1.0
-
     def __init__(
-        self,
-        objective: Objective,
-        exchange: Exchange,
-        team: Team,
-        x0: Array,
-        *,
-        n: int,
-        spectral_gap: float,
-        iterations: int,
+        self, objective: Objective, exchange: Exchange, team: Team, network: Network, x0: Array, iterations: int
     ) -> None:
-        self.n, self.dim, self.ids, self.spectral_gap = n, x0.shape[1], exchange.patch.ids, spectral_gap
-        self.iterations = iterations
-        #: Whether there is a constraint at all.
-        self.is_coupled = n > 1
-        self._f, self._h, self._exchange, self._team = objective.f, objective.h, exchange, team
-        self._half_laplacian = exchange.coefficients(0.0, 0.5)
-        self._tally, self._pilot = Tally(), Pilot(objective, team, x0, n)
-        h = objective.h
-        own = [h.count, not h.shared, not h.exact, not h.has_prox, not h.has_subgradients, h.warm_width]
-        has_h, differs, inexact, lacks_prox, lacks_subgradients, width = team.max(np.array(own, dtype=np.float64))
-        #: What holds for all agents of the problem.
-        self.is_smooth, self.prox_is_exact = not has_h, not inexact
-        self.has_prox, self.has_subgradients = not lacks_prox, not lacks_subgradients
-        self._h_differs, self._warm_width = bool(has_h and differs), int(width)
+        super().__init__(objective, team, network, x0, iterations)
+        self.ids, self._exchange, self._shape = exchange.patch.ids, exchange, x0.shape
+        self._tally = Tally()
+        # Entries of a·I + b·(I − W), for the few (a, b) that a method uses.
+        self._coefficients = lru_cache(maxsize=8)(exchange.coefficients)
+        self._has_f, self._has_h = (part.present(len(x0)) for part in (self._f, self._h))
         self._last_prox: LastProx | None = None
         self._uncertified = 0
 
     @cached_property
-    def L(self) -> float:
-        """max_i L_i"""
-        with self._team.together():
-            greatest = self._f.L.max()
-        L, estimated = self._team.max(np.array([greatest, self._f.estimated]))
-        if estimated:
-            note(
-                f"L was not given for every f_i, so it is estimated near 0, as {L:.4g}. That is too low if the "
-                "curvature is greater elsewhere; to be sure, give it, as in Smooth(value, grad, L=…)."
-            )
-        return float(L)
+    def own_weight(self) -> Array:
+        """A column of the W_ii."""
+        return self._exchange.diagonal()[:, None]
 
-    @cached_property
-    def mu(self) -> float:
-        """min_i μ_i"""
-        return abs(float(self._team.max(-self._f.mu.min(keepdims=True))[0]))
-
-    def multiplier_ratio(self, L: float) -> float:
-        """An estimate of ‖λ*‖/‖x0 − x*‖ for the constraint Ux = 0, from a few centralised steps."""
-        ratio = self._pilot.proximal(L, h_differs=self._h_differs).stiffness / math.sqrt(self.spectral_gap / 2)
-        # At a kink, disagreement costs in the first order, and a firmer penalty pays.
-        return ratio if self.prox_is_exact else 2.5 * ratio
+    def _misshapen(self, name: str, x: Any) -> InputError:
+        return InputError(
+            f"agents.{name} takes an array with a row for each agent, as {self._shape} has, not {np.shape(x)}."
+        )
 
     def grad(self, x: Array) -> Array:
         """∇f_i(x_i), as a new array."""
+        if x.shape != self._shape:
+            raise self._misshapen("grad", x)
         self._tally.gradients += self._f.count
         return self._f.grad(x)
 
+    def subgrad(self, x: Array) -> Array:
+        """A subgradient of f_i + h_i at x_i. It counts as one subgradient, and as no gradient."""
+        if x.shape != self._shape:
+            raise self._misshapen("subgrad", x)
+        self._tally.subgradients += len(x)
+        return self._f.grad(x) + self._h.subgrad(x) if self._h.count else self._f.grad(x)
+
     def prox(self, v: Array, step: Step) -> Array:
-        """argmin_u h_i(u) + ‖u − v_i‖² / (2·step). Where no agent has an h, this is `v` itself."""
+        """argmin_u h_i(u) + ‖u − v_i‖² / (2·step), for a number or a column of steps. With no h, it is `v` itself."""
+        if v.shape != self._shape:
+            raise self._misshapen("prox", v)
+        if self.is_smooth:
+            return v
+        if not isinstance(step, float) and np.ndim(step):
+            step = np.reshape(step, (len(v), 1))
         self._tally.proxes += self._h.count
         x = self._h.prox(v, step)
         if self._h_differs:
             self._last_prox = LastProx(x.copy(), (v - x) / step)
         return x
 
+    def mix(self, x: Array, *more: Array, keep: float = 0.0, onto: Array | None = None) -> Any:
+        """Wx, in one round; with `keep`, (keep·I + (1 − keep)·W)x. Several arrays travel in the same round.
+
+        `onto` is an array to add the result to, in place.
+        """
+        coefficients = self._coefficients(1.0, keep - 1.0)
+        if not more:
+            return self._round(coefficients, x, onto)
+        parts = [part.reshape(len(part), -1) for part in (x, *more)]
+        ends = np.cumsum([part.shape[1] for part in parts])
+        mixed = np.hsplit(self._round(coefficients, np.hstack(parts), onto), ends[:-1])
+        return tuple(piece.reshape(part.shape) for piece, part in zip(mixed, (x, *more), strict=True))
+
+    def laplacian(self, x: Array, *, scale: float = 1.0) -> Array:
+        """scale·(I − W)x, in one round."""
+        return self._round(self._coefficients(0.0, scale), x, None)
+
+    def penalty(self, x: Array, weight: float) -> Array:
+        """weight·(I − W)x/2, the gradient of (weight/2)‖Ux‖², in one round."""
+        return self._round(self._exchange.patch.values * (weight / 2), x, None)
+
+    def _round(self, coefficients: Array, x: Array, onto: Array | None) -> Array:
+        if len(x) != self._shape[0] or (onto is not None and onto.shape != x.shape):
+            raise self._misshapen("mix", x)
+        if x.ndim != 2:
+            flat = self._round(coefficients, x.reshape(len(x), -1), None).reshape(x.shape)
+            return flat if onto is None else np.add(onto, flat, onto)
+        tally = self._tally
+        tally.rounds += 1
+        tally.numbers += x.shape[1]
+        return self._exchange.round(coefficients, x, np.zeros(x.shape) if onto is None else onto)
+
     def cold_start(self) -> Array:
-        """The first `warm` for `inexact_prox`."""
+        """The first `warm` for `inexact_prox` and `minimise`."""
         return np.zeros((len(self.ids), self._warm_width))
 
     def inexact_prox(
@@ -123,20 +139,22 @@ class Agents:
         """The prox to within `error` in each agent's objective, and the `warm` to pass next time."""
         found = self._h.approximate(v, step, error, warm, inner)
         self._tally.proxes += self._h.count
+        return self._certified(found, (v - found.x) / step, error)
+
+    def minimise(self, p: Array, weight: Array, start: Array, tol: float, warm: Array, k: int) -> tuple[Array, Array]:
+        """argmin f_i + h_i + ⟨p_i, ·⟩ + (weight_i/2)‖·‖² by each agent alone, in iteration k. All its work counts."""
+        # The square roots of these errors have a finite sum, which is what inexact splitting methods need.
+        error = (k + 1) ** -3.1 / self.n
+        found, subgradients, steps = minimise(self._f, self._h, p, weight, start, tol, error, warm)
+        self._tally.gradients += int(steps @ self._has_f)
+        self._tally.proxes += int(steps @ self._has_h)
+        self._tally.inner_steps += int(steps.sum())
+        self._uncertified += int(np.count_nonzero(steps == MOST_STEPS))
+        return self._certified(found, subgradients, error)
+
+    def _certified(self, found: Approximation, subgradients: Array, error: float) -> tuple[Array, Array]:
         self._tally.inner_steps += int(found.steps.sum())
         self._uncertified += int(np.count_nonzero(found.gap > np.maximum(error, found.floor)))
-        errors = error * len(v), float(found.gap.sum()), float(found.floor.sum())
-        self._last_prox = LastProx(found.x.copy(), (v - found.x) / step, float(found.slack.max()), errors)
+        errors = error * len(found.x), float(found.gap.sum()), float(found.floor.sum())
+        self._last_prox = LastProx(found.x.copy(), subgradients, float(found.slack.max()), errors)
         return found.x, found.warm
-
-    def penalty(self, x: Array, weight: float) -> Array:
-        """weight·(I − W)x/2, the gradient of (weight/2)‖Ux‖², in one round."""
-        result = self._round(self._half_laplacian, x)
-        result *= weight
-        return result
-
-    def _round(self, coefficients: Array, x: Array) -> Array:
-        tally = self._tally
-        tally.rounds += 1
-        tally.numbers += x.shape[1]
-        return self._exchange.round(coefficients, x)

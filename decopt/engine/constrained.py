@@ -7,7 +7,8 @@ import numpy as np
 
 from decopt.common.types import Array
 from decopt.engine.agents import Agents
-from decopt.engine.monitor import Record, prox_errors
+from decopt.engine.constants import Network
+from decopt.engine.monitor import Measurer, Record, prox_errors
 from decopt.engine.pilot import STEPS, rough_prox, two_digits
 from decopt.engine.setup import Stage, checked_start
 from decopt.engine.team import Team
@@ -30,8 +31,8 @@ class ConstrainedAgent(Agents):
     def __init__(self, objective: Objective, constraint: Constraint, x0: Array, iterations: int) -> None:
         alone = Graph.from_pairs(1, [])
         (patch,) = placement.patches(weights.laplacian(alone, np.zeros(0)), np.zeros(1, dtype=np.int64), 1)
-        super().__init__(objective, Exchange(patch), Team(), x0, n=1, spectral_gap=1.0, iterations=iterations)
-        self.constraint, self._x0 = constraint, x0
+        super().__init__(objective, Exchange(patch), Team(), Network(1, 1.0, False, lambda: 1.0), x0, iterations)
+        self.constraint = constraint
         self.is_coupled, self.penalty_norm = True, constraint.gram_norm
         #: (β/α_k)(Ay_k − b), with which the latest step met its optimality condition.
         self.multiplier = np.zeros(len(constraint.b))
@@ -74,7 +75,7 @@ class ConstrainedAgent(Agents):
         return None
 
 
-class ConstrainedMonitor:
+class ConstrainedMonitor(Measurer):
     def __init__(self, agent: ConstrainedAgent) -> None:
         self._agent = agent
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from decopt.engine.monitor import Measurer, Record
 from decopt.engine.setup import Stage
+from decopt.engine.state import checked_state
 from decopt.engine.stopping import Plan
 from decopt.methods.base import Method
 
@@ -37,22 +38,25 @@ def drive(
     team, agents, step = stage.team, stage.agents, method.step
     history: list[Record] = []
     started = perf_counter()
-    state = method.init(agents, stage.x0)
+    state = checked_state(method.init(agents, stage.x0.copy()), stage.x0.shape, "init")
     working = perf_counter() - started
     k, due, stretch, stop = 0, 0, 1, 0.0
+    wanted: float | None = None
     while True:
-        if k == due or stop:
+        if k == due or stop or (wanted is not None and monitor.is_within(state.x, wanted)):
             history.append(monitor.measure(k, state.x) | {"seconds": working})
             status = plan.verdict(history) or ("interrupted" if stop else None)
             if status:
                 break
+            wanted = plan.gap_wanted(history)
             due = min(plan.next_record(k), plan.iterations)
         progress(k, history[-1])
-        count = min(stretch, due - k)
+        count = min(stretch, due - k) if wanted is None else 1
         before = perf_counter()
         for _ in range(count):
             state = step(agents, state)
         took = perf_counter() - before
+        checked_state(state, stage.x0.shape, "step")
         k += count
         working += took
         stop, slowest = team.max(np.array([len(signals), took])).tolist()

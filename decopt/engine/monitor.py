@@ -29,16 +29,16 @@ def sampled_agents(n: int, wanted: int | None) -> Indices:
 
 def prox_errors(agents: Agents) -> Record:
     """For the latest inexact prox, summed over the agents: ε_k, the certified error, and the rounding floor."""
-    if agents.prox_is_exact:
+    if agents.prox_is_exact and not agents._last_prox:
         return {}
     own = agents._last_prox.errors if agents._last_prox else (0.0, 0.0, 0.0)
     *errors, uncertified = agents._team.sum(np.array([*own, agents._uncertified])).tolist()
     if uncertified:
         note(
-            f"The inner solver gave up on some proxes after {MOST_STEPS:,} steps, short of the error allowed. "
-            "prox_gap in the history has the error that it did certify. Try --standardize, or a greater beta."
+            f"An inner solver gave up after {MOST_STEPS:,} steps, short of the error allowed, so the iterates are "
+            "less exact than the method asks. The problem may be badly conditioned; try --standardize."
         )
-    return dict(zip(PROX_ERRORS, errors, strict=True))
+    return {} if agents.prox_is_exact else dict(zip(PROX_ERRORS, errors, strict=True))
 
 
 def inexact_prox_of(record: Record) -> dict[str, float] | None:
@@ -52,14 +52,34 @@ def columns_of(history: list[Record]) -> dict[str, NDArray[Any]]:
 class Measurer(Protocol):
     def measure(self, iteration: int, x: Array) -> Record: ...
 
+    def is_within(self, x: Array, gap: float) -> bool:
+        """Whether the worst agent's gap is at most `gap`."""
+        return False
+
 
 class Monitor:
-    def __init__(self, stage: Stage, worst_of: int | None) -> None:
-        self._stage = stage
+    def __init__(self, stage: Stage, worst_of: int | None, optimum: float | None = None) -> None:
+        self._stage, self._optimum = stage, optimum
         self.sample = sampled_agents(stage.agents.n, worst_of)
         _, self._sample_here, self._rows_sampled = np.intersect1d(self.sample, stage.agents.ids, return_indices=True)
         #: The agents' mean at the last measurement.
         self.mean = np.zeros(stage.agents.dim)
+        #: Where in the sample the agent is that was last found to be the worst.
+        self._suspect = 0
+
+    def is_within(self, x: Array, gap: float) -> bool:
+        """Cheap enough for every iteration: as long as the last worst agent falls short, no other is looked at."""
+        assert self._optimum is not None
+        team, (f, h), n = self._stage.team, (self._stage.objective.f, self._stage.objective.h), self._stage.agents.n
+        point = team.sum(x[self._rows_sampled[self._sample_here == self._suspect]].sum(axis=0, keepdims=True))
+        if not team.sum(f.totals(point) + h.totals(point))[0] / n - self._optimum <= gap:
+            return False
+        points = np.zeros((len(self.sample), x.shape[1]))
+        points[self._sample_here] = x[self._rows_sampled]
+        points = team.sum(points)
+        gaps = team.sum(f.totals(points) + h.totals(points)) / n - self._optimum
+        self._suspect = int(gaps.argmax())
+        return bool(gaps.max() <= gap)
 
     def measure(self, iteration: int, x: Array) -> Record:
         stage, team, n = self._stage, self._stage.team, self._stage.agents.n
@@ -87,26 +107,27 @@ class Monitor:
         disagreement, violation, slack = team.max(np.array([farthest, violation, slack])).tolist()
         messages_a_round = 2 * stage.facts["edges"]
         counts = [tally.rounds, tally.rounds * messages_a_round, 8 * tally.numbers * messages_a_round, *work]
-        return (
-            {
-                "iteration": iteration,
-                "objective": float(objectives[0]),
-                "worst_objective": float(objectives[1:].max()),
-                "local_objective": own / n,
-                "consensus_error": math.sqrt(abs(energy)),
-                "disagreement": disagreement,
-                "stationarity": self._stationarity(mean, pull) + slack,
-                "violation": violation,
-            }
-            | {name: int(count) for name, count in zip(COUNTERS, counts, strict=True)}
-            | prox_errors(stage.agents)
-        )
+        objective, worst = float(objectives[0]), float(objectives[1:].max())
+        record = {"iteration": iteration, "objective": objective, "worst_objective": worst}
+        if self._optimum is not None:
+            record |= {"gap": objective - self._optimum, "worst_gap": worst - self._optimum}
+        record |= {
+            "local_objective": own / n,
+            "consensus_error": math.sqrt(abs(energy)),
+            "disagreement": disagreement,
+            "stationarity": self._stationarity(mean, pull) + slack,
+            "violation": violation,
+        }
+        return record | dict(zip(COUNTERS, map(int, counts), strict=True)) | prox_errors(stage.agents)
 
     def _stationarity_terms(self, x: Array, mean: Array) -> tuple[Array, float]:
         """This rank's sum of (sub)gradients, and how far from `x` they were taken."""
         agents, f = self._stage.agents, self._stage.objective.f
         if not agents._h_differs:
             return f.grad(np.tile(mean, (len(x), 1))).sum(axis=0), 0.0
+        if agents._last_prox is None and agents._tally.subgradients:  # A method that takes no prox.
+            at = np.tile(mean, (len(x), 1))
+            return (f.grad(at) + self._stage.objective.h.subgrad(at)).sum(axis=0), 0.0
         if agents._last_prox is None:
             return np.full(len(mean), math.nan), 0.0
         at, subgradients, slack, _ = agents._last_prox

@@ -40,6 +40,8 @@ class Scales(NamedTuple):
     spread: float
     #: L, or its counterpart where h dominates.
     curvature: float
+    #: Of the agents' gradients or subgradients, at x0.
+    size: float = 1.0
 
     @property
     def stiffness(self) -> float:
@@ -53,7 +55,7 @@ class Pilot:
         self._f, self._h, self._team, self._x0, self._n = objective.f, objective.h, team, x0, n
 
     def _mean(self, rows: Array) -> Array:
-        return self._team.sum(rows.sum(axis=0)) / self._n
+        return self._team.sum(np.atleast_1d(rows.sum(axis=0))) / self._n
 
     def _size(self, rows: Array) -> float:
         return math.sqrt(self._mean((rows * rows).sum(axis=1, keepdims=True))[0])
@@ -79,6 +81,24 @@ class Pilot:
             if not h_differs:
                 x = self._h.prox(x[None], step)[0]
         return Scales(two_digits(self._size(self._x0 - x)), two_digits(self._size(pulls - pull)), curvature)
+
+    def scales(self, L: float, *, h_differs: bool, has_prox: bool, has_subgradients: bool) -> Scales:
+        """As `proximal`, with a distance and a size that are sure to be positive."""
+        x0, size = self._x0, 0.0
+        if has_subgradients:
+            size = two_digits(self._size(pulls := self._f.grad(x0) + self._h.subgrad(x0)))
+        if has_prox:
+            scales = self.proximal(L, h_differs=h_differs)
+        else:  # Polyak's estimate, as if the optimum were 0.
+            height, slope = (
+                abs(self._mean(self._f.values(x0) + self._h.values(x0))[0]),
+                np.linalg.norm(self._mean(pulls)),
+            )
+            distance = two_digits(float(height / slope)) if height > 0 and slope > 0 else 1.0
+            scales = Scales(distance, size, max(L, size / distance) or 1.0)
+        distance = scales.distance if scales.distance > 0 else 1.0
+        size = max(size, scales.spread) if size > 0 else distance * scales.curvature
+        return scales._replace(distance=distance, spread=scales.stiffness * distance, size=size)
 
     def _knee(self, point: Array) -> float:
         """1/step for the step around which the proxes move the most: the h_i's counterpart of L."""

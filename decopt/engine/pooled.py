@@ -17,6 +17,7 @@ from decopt.engine.sources import Placed, Source, digest, require_room
 from decopt.engine.team import Team
 from decopt.functions.model import Model
 from decopt.functions.parts import Objective
+from decopt.functions.reference import Reference, reference_optimum
 from decopt.functions.rows import Layout, stored
 from decopt.network.graph import Graph
 
@@ -56,6 +57,9 @@ class PooledRows(Source):
 
     def fingerprint(self) -> str:
         return digest([self.X, self.y, self.shares, asdict(self.model)])
+
+    def reference(self) -> Reference:
+        return reference_optimum(self.X, self.y, self.model)
 
     def on(self, graph: Graph) -> tuple[Source, list[str] | None]:
         """Where the nodes bear the sites' names, each site goes to its own node."""

@@ -33,6 +33,9 @@ class Result:
     x: Array
     objective: float
     worst_objective: float
+    reference: dict[str, Any] | None
+    gap: float | None
+    worst_gap: float | None
     worst_of: int
     consensus_error: float
     disagreement: float

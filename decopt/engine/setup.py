@@ -8,8 +8,9 @@ import numpy as np
 
 from decopt.common.arrays import floats
 from decopt.common.errors import InputError
-from decopt.common.types import Array, Indices
+from decopt.common.types import Array, Indices, Matrix
 from decopt.engine.agents import Agents
+from decopt.engine.constants import Network
 from decopt.engine.pooled import take_share
 from decopt.engine.problem import Problem
 from decopt.engine.sources import Source, digest
@@ -80,7 +81,8 @@ def set_up(team: Team, problem: Problem | None, graph: Any, weights: Any, x0: An
     with team.together():
         if source and team.leads:
             source, names = source.on(graph)
-            patches, facts = _divide_network(graph, weights, team.size, movable=source.dealt)
+            laplacian = mixing_laplacian(graph, weights)
+            patches, facts = _divide_network(graph, laplacian, team.size, movable=source.dealt)
     patch = placement.Patch(*team.scatter(patches))
     ids_by_rank = [theirs.ids for theirs in patches]
     if source and (team.leads or not source.dealt):
@@ -93,9 +95,8 @@ def set_up(team: Team, problem: Problem | None, graph: Any, weights: Any, x0: An
         x0 = checked_start(x0, facts["agents"], facts["features"]) if team.leads else None
     start = team.scatter(_rows_of(x0, ids) for ids in ids_by_rank)
     exchange = team.exchange(patch)
-    agents = Agents(
-        objective, exchange, team, start, n=facts["agents"], spectral_gap=facts["spectral_gap"], iterations=iterations
-    )
+    network = Network(facts["agents"], facts["spectral_gap"], facts["signed"], lambda: spectrum.lambda_min(laplacian))
+    agents = Agents(objective, exchange, team, network, start, iterations)
     return Stage(team, agents, objective, exchange, start, facts, names)
 
 
@@ -130,15 +131,15 @@ def _agreed_input(team: Team, problem: Problem | None, graph: Any) -> tuple[Sour
 
 
 def _divide_network(
-    graph: Graph, weights: Any, ranks: int, *, movable: bool
+    graph: Graph, laplacian: Matrix, ranks: int, *, movable: bool
 ) -> tuple[list[placement.Patch], dict[str, Any]]:
-    laplacian = mixing_laplacian(graph, weights)
     owners = placement.fewest_cut_owners(graph, ranks) if movable else placement.contiguous_owners(graph.n, ranks)
     patches = placement.patches(laplacian, owners, ranks)
     return patches, {
         "agents": graph.n,
         "edges": len(graph.edges),
         "spectral_gap": spectrum.spectral_gap(laplacian),
+        "signed": bool((laplacian.data > 0).sum() > (laplacian.diagonal() > 0).sum()),
         "rank_links": sum(len(patch.peers) for patch in patches),
         "rows_sent": sum(len(patch.send_rows) for patch in patches),
     }

@@ -7,11 +7,13 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 from decopt.common.checks import fits_in_memory
+from decopt.common.errors import InputError
 from decopt.common.types import Indices
 from decopt.engine.packing import pack
 from decopt.engine.team import Team
 from decopt.functions.mixed import objective_of
 from decopt.functions.parts import Objective
+from decopt.functions.reference import Reference
 from decopt.network.graph import Graph
 
 #: About how many arrays of the iterate's size a method and the monitor hold at once.
@@ -50,6 +52,13 @@ class Source(ABC):
     @abstractmethod
     def fingerprint(self) -> str:
         """Equal on all ranks that were given the same problem."""
+
+    def reference(self) -> Reference:
+        """The optimum, found centrally."""
+        raise InputError(
+            "The optimum cannot be computed centrally when the agents' files or functions are private. "
+            "Give its value instead, as --reference VALUE or reference=VALUE."
+        )
 
     def on(self, graph: Graph) -> tuple["Source", list[str] | None]:
         """This problem as it sits on the graph, and its agents' names."""

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 from decopt.common.checks import real, whole
 from decopt.engine.monitor import Record
@@ -11,6 +12,8 @@ DEFAULT_ITERATIONS = 5000
 DEFAULT_CAP = 100_000
 #: The objective has blown up once it has risen by this many times its size at the start.
 _BLOW_UP = 1e8
+#: An accuracy is a claim about every agent, so up to this many are all measured.
+_WATCHED = 2048
 _RESIDUALS = ("stationarity", "disagreement", "consensus_error", "constraint_error", "violation")
 
 
@@ -38,16 +41,31 @@ class Plan:
     tol: float | None
     record_every: int | None
     worst_of: int | None
+    reference: bool | float
+    accuracy: float | None
 
     @staticmethod
-    def checked(iterations: int | None, tol: float | None, record_every: int | None, worst_of: int | None) -> "Plan":
-        default = DEFAULT_ITERATIONS if tol is None else DEFAULT_CAP
+    def checked(
+        iterations: Any, tol: Any, record_every: Any, worst_of: Any, reference: Any = False, accuracy: Any = None
+    ) -> "Plan":
+        default = DEFAULT_ITERATIONS if tol is None and accuracy is None else DEFAULT_CAP
+        if reference is None or isinstance(reference, bool):
+            reference = bool(reference or accuracy is not None)
         return Plan(
             default if iterations is None else whole("iterations", iterations),
             None if tol is None else real("tol", tol, above=0),
             None if record_every is None else whole("record_every", record_every, least=1),
             None if worst_of is None else whole("worst_of", worst_of, least=1),
+            reference if isinstance(reference, bool) else real("reference", reference),
+            None if accuracy is None else real("accuracy", accuracy, above=0, below=1),
         )
+
+    @property
+    def sample_size(self) -> int | None:
+        return self.worst_of or (_WATCHED if self.accuracy else None)
+
+    def gap_wanted(self, history: list[Record]) -> float | None:
+        return None if self.accuracy is None else self.accuracy * history[0]["worst_gap"]
 
     def next_record(self, k: int) -> int:
         """The first iteration after k on the history's grid, which does not depend on `iterations`."""
@@ -67,6 +85,8 @@ class Plan:
             return "diverged"
         if self.tol is not None and all(value <= self.tol for value in _residuals(last).values()):
             return "converged"
+        if (wanted := self.gap_wanted(history)) is not None and last["worst_gap"] <= wanted:
+            return "converged"
         return "max_iterations" if last["iteration"] >= self.iterations else None
 
     def advice(self, status: str, history: list[Record]) -> str | None:
@@ -76,7 +96,8 @@ class Plan:
         if status == "diverged":
             return (
                 f"The iterates blew up or became NaN by iteration {last['iteration']}. The usual cause is a step "
-                "that is too long: raise L, or leave it to its default. With your own functions, check that "
+                "that is too long: raise L or lower step_size, or leave them to their defaults. With your own "
+                "functions, check that "
                 "each is convex, that grad is its gradient and that it stays finite."
             )
         if status == "interrupted":
@@ -87,8 +108,10 @@ class Plan:
         if started_feasible and last["objective"] > first["objective"] + 1e-6 * abs(first["objective"]):
             return (
                 "The objective ended above its value at x0. Run more iterations; if it stays there, the step "
-                "is too long, so raise L."
+                "is too long, so raise L or lower step_size."
             )
+        if self.accuracy is not None:
+            return f"accuracy = {self.accuracy:g} was not reached, only {last['worst_gap'] / first['worst_gap']:.2g}."
         if self.tol is not None:
             above = [f"{key} is {value:.2g}" for key, value in _residuals(last).items() if not value <= self.tol]
             apart = " If violation stays, the agents' constraint sets share no point." if last.get("violation") else ""

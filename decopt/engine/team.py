@@ -57,8 +57,8 @@ class Team(Peers):
 @contextmanager
 def team_of(comm: Any) -> Iterator[Team]:
     """The team of a communicator, or of this process alone for None."""
-    if comm is None:
-        team = Team()
+    if comm is None or isinstance(comm, Team):
+        team = comm or Team()
     elif hasattr(comm, "Create_dist_graph_adjacent") and comm:
         from decopt.engine.mpi_team import MpiTeam
 

@@ -1,14 +1,15 @@
 """Agents whose functions are of different kinds: each kind is evaluated as one block."""
 
+import copy
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from functools import cached_property
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
 from decopt.common.errors import InputError
-from decopt.common.types import Array, Indices, Step
+from decopt.common.types import Array, Indices, Mask, Step
 from decopt.functions.own import Nonsmooth, OwnNonsmooth, OwnSmooth, Smooth
 from decopt.functions.parts import Approximation, InnerSolver, NonsmoothPart, Objective, Part, SmoothPart
 from decopt.functions.terms import Term
@@ -22,6 +23,14 @@ class _Mixed(Part, Generic[P]):
     def __init__(self, groups: list[tuple[Indices, P]], agents: int) -> None:
         self.groups, self._agents = groups, agents
         self.count = sum(part.count for _, part in groups)
+
+    def only(self, wanted: Mask) -> Self:
+        some = copy.copy(self)
+        some.groups = [(rows, part.only(wanted[rows])) for rows, part in self.groups]
+        return some
+
+    def present(self, agents: int) -> Mask:
+        return self._collect([np.ones(len(rows)) for rows, _ in self.groups], np.zeros(agents)) > 0
 
     def _collect(self, pieces: Sequence[Array], into: Array) -> Array:
         for (rows, _), piece in zip(self.groups, pieces, strict=True):

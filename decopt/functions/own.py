@@ -1,16 +1,17 @@
 """A user's own f_i and h_i: Python callables of one agent's vector, called agent by agent."""
 
+import copy
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from decopt.common.checks import real, whole
 from decopt.common.errors import InputError
-from decopt.common.types import Array, Step
+from decopt.common.types import Array, Mask, Step
 from decopt.functions.parts import PROJECTING_STEP, ROUNDING, Approximation, InnerSolver, NonsmoothPart, SmoothPart
 
 
@@ -65,8 +66,16 @@ class _Called:
     def __init__(self, functions: Sequence[Any], ids: Iterable[int], dim: int) -> None:
         self.count, self._dim = len(functions), dim
         self._functions, self._ids = functions, list(ids)
+        self._skipped: frozenset[int] = frozenset()
+
+    def only(self, wanted: Mask) -> Self:
+        some = copy.copy(self)
+        some._skipped = frozenset(np.flatnonzero(~wanted).tolist())
+        return some
 
     def _call(self, row: int, name: str, x: Array, *more: float) -> Any:
+        if row in self._skipped:
+            return x
         try:
             return getattr(self._functions[row], name)(x.copy(), *more)
         except Exception as error:
@@ -159,7 +168,7 @@ class OwnNonsmooth(_Called, NonsmoothPart):
         return result
 
     def _finite_value(self, row: int, x: Array) -> float:
-        value = super()._value(row, x)
+        value = 0.0 if row in self._skipped else super()._value(row, x)
         return value if math.isfinite(value) else 0.0
 
     def _one_prox(self, row: int, v: Array, step: float, error: float) -> tuple[Array, int]:

@@ -7,12 +7,12 @@ every agent's function is wanted.
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
 from decopt.common.errors import InputError
-from decopt.common.types import Array, Step
+from decopt.common.types import Array, Mask, Step
 
 #: The prox with a step this small is, to rounding, the projection onto where h is finite.
 PROJECTING_STEP = 1e-30
@@ -31,6 +31,14 @@ class Part(ABC):
     @abstractmethod
     def totals(self, points: Array) -> Array:
         """At each point, the sum of all the agents' functions."""
+
+    def only(self, wanted: Mask) -> Self:
+        """This part for a caller who reads only the `wanted` rows, so that users' functions are spared the rest."""
+        return self
+
+    def present(self, agents: int) -> Mask:
+        """Which of the block's agents have this term."""
+        return np.full(agents, self.count > 0)
 
 
 class SmoothPart(Part):

@@ -1,24 +1,52 @@
 """What a method is."""
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import field, fields, is_dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
+from decopt.common.checks import choice, real
+from decopt.common.errors import InputError
 from decopt.common.types import Array
 
 if TYPE_CHECKING:
     from decopt.engine.agents import Agents
+
+Check = Callable[[str, Any], Any]
+POSITIVE: Check = partial(real, above=0)
+NOT_NEGATIVE: Check = partial(real, least=0)
+
+
+def one_of(*options: str) -> Check:
+    return partial(choice, options=options)
+
+
+def setting(words: str, check: Check = POSITIVE, default: Any = None) -> Any:
+    """A field of a method. None stands for "choose"; once resolved, it remains only where it does not apply."""
+    return field(default=default, metadata={"help": words, "check": check})
 
 
 class Method(ABC):
     """A frozen dataclass of settings, with a recurrence written for a block of agents.
 
     The state is a named tuple of numbers and of arrays with one row for each agent; its field `x` is the
-    agents' answer. A method holds no loop, timer, counter or MPI call: `agents` is its only way to the world.
+    agents' answer. A method holds no timer, counter or MPI call: `agents` is its only way to the world.
+
+    `needs` says what the method asks of a problem: any of "smooth" (no h at all), "prox", "inexact prox",
+    "subgradients" and "strong convexity". It is "smooth" unless declared, so that an h is never ignored.
     """
 
     name: ClassVar[str]
-    #: What the method asks of the problem; see `needs.py`.
-    needs: ClassVar[tuple[str, ...]] = ()
+    needs: ClassVar[tuple[str, ...]] = ("smooth",)
+    #: How the error falls with the number K of iterations, in words.
+    rate: ClassVar[str] = "not stated"
+
+    def __post_init__(self) -> None:
+        for item in fields(self):  # type: ignore[arg-type]
+            if "check" in item.metadata and getattr(self, item.name) is not None:
+                object.__setattr__(self, item.name, item.metadata["check"](item.name, getattr(self, item.name)))
 
     def resolve(self, agents: "Agents") -> Self:
         """These settings, with every one left open chosen from the problem and the network."""
@@ -31,3 +59,34 @@ class Method(ABC):
     @abstractmethod
     def step(self, agents: "Agents", state: Any) -> Any:
         """The state after one more iteration."""
+
+
+def name_of(method: Any) -> str:
+    """A subclass that does not name itself is not the method that it inherits from."""
+    kind = method if isinstance(method, type) else type(method)
+    return str(vars(kind).get("name", kind.__name__))
+
+
+def settings_of(method: Any) -> dict[str, Any]:
+    return {item.name: getattr(method, item.name) for item in fields(method)} if is_dataclass(method) else {}
+
+
+def stable_step(agents: "Agents", method: Method) -> float:
+    """(1 + λ_min(W))/L, the limit on the step of methods that mix with W itself."""
+    if agents.lambda_min < -1 + 1e-9:
+        raise InputError(f"{method.name} needs W's eigenvalues to be above −1. Use weights such as metropolis.")
+    return (1 + agents.lambda_min) / agents.curvature
+
+
+def curvatures(agents: "Agents", L: float | None, mu: float | None) -> tuple[float, float]:
+    """L and μ: as given, or else the problem's own."""
+    L = agents.L if L is None else L
+    mu = min(agents.mu, L) if mu is None else mu
+    if mu > L:
+        raise InputError(f"mu = {mu:g} exceeds L = {L:g}, which no function allows. Lower mu or raise L.")
+    return L, mu
+
+
+def next_theta(theta: float) -> float:
+    """The θ⁺ with (1 − θ⁺)/θ⁺² = 1/θ²."""
+    return 2 / (1 + math.sqrt(1 + 4 / (theta * theta)))

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from decopt.common.checks import choice
 from decopt.common.errors import InputError
-from decopt.methods.base import Method
-from decopt.methods.registry import METHODS
+from decopt.methods.base import Method, name_of
+from decopt.methods.registry import METHODS, method_class
 
 if TYPE_CHECKING:
     from decopt.engine.agents import Agents
@@ -26,17 +26,29 @@ NEEDS: dict[str, tuple[Callable[["Agents"], bool], str]] = {
 }
 
 
+def needs_of(method: Any) -> list[str]:
+    needs = getattr(method, "needs", Method.needs)
+    return [choice("need", need, NEEDS) for need in ([needs] if isinstance(needs, str) else needs)]
+
+
 def _unmet(method: Any, agents: "Agents") -> list[str]:
-    needs = [method.needs] if isinstance(method.needs, str) else method.needs
-    if getattr(method, "mu", None):  # The user vouches for it.
-        needs = [need for need in needs if need != "strong convexity"]
-    return [need for need in needs if not NEEDS[choice("need", need, NEEDS)][0](agents)]
+    vouched = ["strong convexity"] if getattr(method, "mu", None) else []
+    return [need for need in needs_of(method) if need not in vouched and not NEEDS[need][0](agents)]
+
+
+class Unsuited(InputError):
+    """The method cannot solve the problem."""
 
 
 def prepared(method: M, agents: "Agents") -> M:
     """The method with its settings resolved; or a refusal that names the methods that can solve the problem."""
     if unmet := _unmet(method, agents):
-        able = [name for name, other in METHODS.items() if not _unmet(other, agents)]
+        able = [name for name in METHODS if not _unmet(method_class(name), agents)]
         cure = f"These methods can solve it: {', '.join(able)}." if able else "Give every h a prox."
-        raise InputError(f"{method.name} {NEEDS[unmet[0]][1]}. {cure}")
-    return method.resolve(agents)
+        if needs_of(method) == ["smooth"] and name_of(method) not in METHODS:
+            cure += ' If yours handles h, say how, as in needs = ("prox",).'
+        raise Unsuited(f"{name_of(method)} {NEEDS[unmet[0]][1]}. {cure}")
+    resolved = method.resolve(agents) if hasattr(method, "resolve") else method
+    if type(resolved) is not type(method):
+        raise InputError(f"{name_of(method)}.resolve must return the method, as dataclasses.replace(self, …) does.")
+    return resolved

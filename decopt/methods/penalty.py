@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from decopt.common.checks import choice, real
+from decopt.common.checks import real
 from decopt.common.errors import InputError, note
 from decopt.common.types import Array, Mask
-from decopt.methods.base import Method
+from decopt.methods.base import NOT_NEGATIVE, Method, curvatures, one_of, setting
 from decopt.methods.inner_adaptsmooth import adaptsmooth
 from decopt.methods.inner_dual import dual
 
@@ -28,35 +28,31 @@ if TYPE_CHECKING:
 HORIZON = 3000
 #: A user's own α_k is checked against the theorems up to this k.
 _CHECKED_UP_TO = 100_000
-_NUMBERS = {"beta": {"above": 0}, "L": {"least": 0}, "mu": {"least": 0}, "delta": {"above": 0, "most": 10}}
-_NAMES = {"schedule": ("convex", "strong"), "inner": ("dual", "adaptsmooth"), "inner_stop": ("gap", "apriori")}
+
+
+def _function(name: str, given: Any) -> Any:
+    if not callable(given):
+        raise InputError(f"{name} must be a Python function from k to α_k, such as `lambda k: 1 / (k + 1)`.")
+    return given
 
 
 @dataclass(frozen=True, kw_only=True)
 class PenaltyMethod(Method):
-    # None stands for "choose". Once resolved, it remains only in settings that do not apply.
-    beta: Any = None
-    L: Any = None
-    mu: Any = None
-    schedule: Any = None
-    alpha: Any = None
-    inner: Any = None
-    inner_stop: Any = None
-    delta: Any = None
+    beta: float = setting("β; μ for the strong schedule, else from a short pilot run")
+    L: float = setting("max L_i", NOT_NEGATIVE)
+    mu: float = setting("min μ_i", NOT_NEGATIVE)
+    schedule: str = setting("convex or strong; strong if μ is great enough", one_of("convex", "strong"))
+    alpha: Any = setting("a function k ↦ α_k of your own (Python only)", _function)
+    inner: str = setting("for an inexact prox: dual (default) or adaptsmooth", one_of("dual", "adaptsmooth"))
+    inner_stop: str = setting("gap (default), or apriori for adaptsmooth", one_of("gap", "apriori"))
+    delta: float = setting("δ in the prox's error ε_k; 0.1", partial(real, above=0, most=10))
 
     needs = ("inexact prox",)
     #: The convex schedule's default β, in units of ‖λ*‖/(‖x0 − x*‖·√s); see `engine.pilot`.
     beta_factor: ClassVar[float]
 
     def __post_init__(self) -> None:
-        for name, bounds in _NUMBERS.items():
-            if getattr(self, name) is not None:
-                object.__setattr__(self, name, real(name, getattr(self, name), **bounds))
-        for name, options in _NAMES.items():
-            if getattr(self, name) is not None:
-                choice(name, getattr(self, name), options)
-        if self.alpha is not None and not callable(self.alpha):
-            raise InputError("alpha must be a Python function from k to α_k, such as `lambda k: 1 / (k + 1)`.")
+        super().__post_init__()
         if self.inner_stop == "apriori" and self.inner == "dual":
             raise InputError("Only AdaptSmooth has a priori step counts. Use inner=adaptsmooth, or inner_stop=gap.")
 
@@ -80,10 +76,7 @@ class PenaltyMethod(Method):
         """ε_k, the error allowed in the objective of the prox, summed over the agents."""
 
     def resolve(self, agents: "Agents") -> Self:
-        L = agents.L if self.L is None else self.L
-        mu = min(agents.mu, L) if self.mu is None else self.mu
-        if mu > L:
-            raise InputError(f"mu = {mu:g} exceeds L = {L:g}, which no function allows. Lower mu or raise L.")
+        L, mu = curvatures(agents, self.L, self.mu)
         if self.schedule == "strong" and not mu:
             raise InputError(
                 "The strong schedule needs every f_i to be strongly convex, but mu = 0. Add an l2 term "

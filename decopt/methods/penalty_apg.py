@@ -1,11 +1,11 @@
 """The quadratic penalty method with accelerated proximal gradient steps: the paper's (9) and (16)."""
 
-import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from decopt.common.errors import InputError
 from decopt.common.types import Array, Mask
+from decopt.methods.base import next_theta
 from decopt.methods.penalty import PenaltyMethod, at_most
 
 if TYPE_CHECKING:
@@ -41,6 +41,7 @@ class PenaltyAPG(PenaltyMethod):
     """
 
     name = "penalty-apg"
+    rate = "1/K; 1/K² for a strongly convex problem"
     beta_factor = 1.1
 
     def strong_betas(self, L: float, mu: float) -> tuple[float, float]:
@@ -71,7 +72,7 @@ class PenaltyAPG(PenaltyMethod):
             alpha = self.own_alpha(k)
             theta = 1 - alpha / self.own_alpha(k - 1) if k else 1.0
         elif mu:
-            theta = 2 / (1 + math.sqrt(1 + 4 / theta_before**2)) if k else 1.0
+            theta = next_theta(theta_before) if k else 1.0
             alpha = theta * theta
         else:
             theta = alpha = 1 / (k + 1)

@@ -32,6 +32,7 @@ class PenaltyPG(PenaltyMethod):
     """
 
     name = "penalty-pg"
+    rate = "1/√K; 1/K for a strongly convex problem"
     beta_factor = 3.0
 
     def strong_betas(self, L: float, mu: float) -> tuple[float, float]:

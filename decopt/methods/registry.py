@@ -1,19 +1,94 @@
-"""Methods by name."""
+"""Methods by name: ours, each imported only when asked for, and a user's own as `file.py:Class`."""
 
+import importlib
+import importlib.util
+import sys
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
+from pathlib import Path
 from typing import Any
 
 from decopt.common.checks import choice
+from decopt.common.errors import InputError
 from decopt.methods.base import Method
-from decopt.methods.penalty_apg import PenaltyAPG
-from decopt.methods.penalty_pg import PenaltyPG
 
-METHODS: dict[str, Any] = {method.name: method for method in (PenaltyAPG, PenaltyPG)}
+_CLASSES = {
+    "penalty-apg": "PenaltyAPG",
+    "penalty-pg": "PenaltyPG",
+    "dgd": "DGD",
+    "subgradient": "Subgradient",
+    "dual-averaging": "DualAveraging",
+    "dng": "DNG",
+    "pg-extra": "PGExtra",
+    "nids": "NIDS",
+    "gradient-tracking": "GradientTracking",
+    "admm": "ADMM",
+    "dual-decomposition": "DualDecomposition",
+    "dcs": "DCS",
+    "apm-c": "APMC",
+    "opapc": "OPAPC",
+}
+METHODS = tuple(_CLASSES)
+
+
+def own_file(name: str) -> str | None:
+    """The path in `file.py:Class`; None for a built-in's name."""
+    path = name.rpartition(":")[0] or name
+    return path if path.endswith(".py") else None
+
+
+def method_class(name: str) -> Any:
+    if path := own_file(name):
+        return _own_class(Path(path).expanduser(), name[len(path) + 1 :])
+    module = choice("method", name, METHODS).replace("-", "_")
+    return getattr(importlib.import_module(f"decopt.methods.{module}"), _CLASSES[name])
+
+
+def _has_recurrence(thing: Any) -> bool:
+    return callable(getattr(thing, "init", None)) and callable(getattr(thing, "step", None))
+
+
+def _own_class(path: Path, class_name: str) -> Any:
+    """The file is run, as `python file.py` would run it but for its `__main__` block."""
+    if not path.is_file():
+        raise InputError(f"There is no file {path}. Name a method of your own as --method file.py:Class.")
+    spec = importlib.util.spec_from_file_location(f"_decopt_user_{path.stem}", path)
+    assert spec and spec.loader
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    if (folder := str(path.resolve().parent)) not in sys.path:
+        sys.path.append(folder)  # So that it can import the files beside it.
+    try:
+        spec.loader.exec_module(module)
+    except (SyntaxError, ImportError) as error:
+        raise InputError(f"{path} cannot be loaded: {error}.") from None
+    classes = {name: item for name, item in vars(module).items() if isinstance(item, type) and _has_recurrence(item)}
+    own = [name for name, item in classes.items() if item.__module__ == spec.name]
+    if not own and class_name not in classes:
+        raise InputError(f"{path} has no class with the methods init and step. A setting may not be named step.")
+    return classes.get(class_name) or classes[choice(f"method in {path}:", class_name, own)]
 
 
 def method_named(name: str, settings: Mapping[str, Any]) -> Method:
-    kind = METHODS[choice("method", name, METHODS)]
-    for key in settings:
-        choice(f"{name} setting", key, [field.name for field in fields(kind)])
-    return kind(**settings)
+    kind = method_class(name)
+    known = [item.name for item in fields(kind) if item.init] if is_dataclass(kind) else []
+    # `step` is the name of the recurrence, but it is what people type.
+    given = {"step_size" if key == "step" and "step_size" in known else key: value for key, value in settings.items()}
+    for key in given:
+        choice(f"{name} setting", key, known)
+    try:
+        return as_method(kind(**given))
+    except TypeError as error:
+        raise InputError(f"{name} cannot be made from these settings ({error}). Give them with --set.") from None
+
+
+def as_method(method: Any) -> Method:
+    if isinstance(method, str):
+        return method_named(method, {})
+    if isinstance(method, type) and _has_recurrence(method):
+        raise InputError(f"Pass an instance of the method, {method.__name__}(), and not its class.")
+    if not _has_recurrence(method):
+        raise InputError(
+            f"The method must be a name, or an object with the methods init and step such as decopt.PenaltyAPG(), "
+            f"not {method!r}. A setting may not be named step."
+        )
+    return method

@@ -60,15 +60,18 @@ class Exchange:
         """The entries of identity·I + laplacian·(I − W), for `round`."""
         return identity * self._identity + laplacian * self.patch.values
 
+    def diagonal(self) -> Array:
+        """W_ii"""
+        return 1 - self.patch.values[self._identity > 0]
+
     def stack(self, x: Array) -> Array:
         """This rank's rows, then its neighbours'. Valid until the next call."""
         return x
 
-    def round(self, coefficients: Array, x: Array) -> Array:
-        width = x.shape[1]
-        out = np.zeros((self._count, width))
+    def round(self, coefficients: Array, x: Array, out: Array) -> Array:
+        """Adds the product to `out`. Both arrays must have a row for each agent: the compiled code trusts that."""
         stacked = self.stack(x)
-        _add_product(self._count, self._stacked, width, self._indptr, self._columns, coefficients, stacked, out)
+        _add_product(self._count, self._stacked, x.shape[1], self._indptr, self._columns, coefficients, stacked, out)
         return out
 
     def edge_energy(self, x: Array) -> float:

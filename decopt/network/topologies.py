@@ -9,13 +9,15 @@ from typing import Any
 from decopt.common.checks import flag, suggestion, whole
 from decopt.common.errors import InputError
 from decopt.common.specs import spec_name
-from decopt.common.text import read_text
+from decopt.common.text import decode, read_bytes, read_text
 from decopt.network.families import FAMILIES, family_graph, family_name, fixed_size
 from decopt.network.files import edge_list, gml, graphml, matrices, node_link, pajek
 from decopt.network.graph import Graph
 
 #: Our prefixes, and topohub's folders.
 COLLECTIONS = {"zoo": "topozoo", "sndlib": "sndlib", "backbone": "backbone", "caida": "caida", "gabriel": "gabriel"}
+#: Formats that could pass for a list of edges, and would be misread.
+_FOREIGN = (".tgf", ".lgl", ".adjlist", ".dl", ".dot", ".gv", ".gdf", ".col", ".gr", ".g6", ".s6", ".xls")
 
 
 def is_file(spec: str) -> bool:
@@ -38,8 +40,13 @@ def sized_graph(spec: str) -> Graph | None:
 
 
 def read_graph(path: Path) -> Graph:
-    """The format is told by the content; the name is never needed."""
-    text = read_text(path)
+    """The format is told by the content."""
+    content = read_bytes(path)
+    if path.suffix.lower() in _FOREIGN or content.startswith((b"PK\x03\x04", b"MATLAB")):
+        raise InputError(
+            f"{path} is in a format that decopt does not read. Export it as GraphML, or as a CSV of edges."
+        )
+    text = decode(content, path)
     start = re.sub(r"(?m)^[ \t]*[#%].*", "", text[:100_000]).lstrip()
     if matrices.is_matrix_market(text):
         return matrices.matrix_graph(matrices.read_matrix_market(text, path), None, first=1)

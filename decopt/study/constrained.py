@@ -14,10 +14,11 @@ from decopt.engine.driver import drive
 from decopt.engine.monitor import columns_of, inexact_prox_of
 from decopt.engine.signals import stop_requests
 from decopt.engine.stopping import Plan
-from decopt.methods.base import Method
+from decopt.methods.base import Method, name_of
 from decopt.methods.needs import prepared
 from decopt.methods.penalty import PenaltyMethod
-from decopt.study.solving import as_method, settings_of
+from decopt.methods.registry import as_method
+from decopt.study.solving import described
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -62,7 +63,7 @@ def solve_constrained(
     """
     plan, chosen = Plan.checked(iterations, tol, record_every, None), as_method(method)
     if not isinstance(chosen, PenaltyMethod):
-        raise InputError(f"{chosen.name} is for consensus problems only. Use penalty-apg or penalty-pg.")
+        raise InputError(f"{name_of(chosen)} is for consensus problems only. Use penalty-apg or penalty-pg.")
     with recorded_notes(aloud=True) as notes, np.errstate(all="ignore"):
         stage, agent = constrained_stage(f, h, A, b, x0, plan.iterations)
         chosen = prepared(chosen, agent)
@@ -84,8 +85,8 @@ def solve_constrained(
         status=status,
         advice=advice,
         infeasible=least is not None,
-        method=chosen.name,
-        settings=settings_of(chosen),
+        method=name_of(chosen),
+        settings=described(chosen)[1],
         gram_norm=agent.penalty_norm,
         iterations=last["iteration"],
         x=outcome.state.x[0],

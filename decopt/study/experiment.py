@@ -18,6 +18,10 @@ class Column:
     """The kind of a key that is text or a number, and is text on the command line."""
 
 
+class Switch:
+    """The kind of a key that is true, false or a number."""
+
+
 #: For each kind of key, the TOML types that it takes, and how to say so.
 _KINDS: dict[type, tuple[tuple[type, ...], str]] = {
     str: ((str,), "text in quotes"),
@@ -26,6 +30,7 @@ _KINDS: dict[type, tuple[tuple[type, ...], str]] = {
     bool: ((bool,), "true or false"),
     dict: ((dict,), "a table"),
     list: ((list, str, int), "a column or a list of columns"),
+    Switch: ((bool, int, float), "true, false or a number"),
     Column: ((str, int, float, bool), "text in quotes or a number"),
 }
 
@@ -79,12 +84,14 @@ class Experiment:
         "metropolis",
     )
     agents: int | None = _key(int, "N", "Default: as the topology or the sites have it, else the ranks, else 8.")
-    method: str = _key(str, "NAME", "penalty-apg (default) or penalty-pg.", "penalty-apg")
-    set: Mapping[str, Any] | None = _key(
-        dict, "KEY=VALUE", "A method's setting: beta, L, mu, schedule, inner, …. Repeatable."
-    )
+    method: str = _key(str, "NAME|FILE.py:CLASS", "Default: penalty-apg. `decopt methods` lists them.", "penalty-apg")
+    set: Mapping[str, Any] | None = _key(dict, "KEY=VALUE", "A setting of the method. Repeatable.")
     iterations: int | None = _key(int, "K", "How many to run (5000); with --tol, the most to run (100000).")
     tol: float | None = _key(float, "T", "Stop once stationarity and disagreement are both within T.")
+    reference: bool | float = _key(
+        Switch, "[VALUE]", "Report true gaps: to the optimum, computed centrally, or to VALUE.", False
+    )
+    accuracy: float | None = _key(float, "E", "Stop once the worst agent's gap is E times the gap at the start.")
     record_every: int | None = _key(int, "K", "Record history every K iterations. Default: log-spaced.")
     worst_of: int | None = _key(int, "M", "Take worst_objective over M agents. Default: all up to 128, else 32.")
     ranks: int | None = _key(int, "R", "Start R MPI ranks on this machine.")
@@ -134,6 +141,7 @@ def _checked(table: dict[str, Any]) -> dict[str, Any]:
 def anchored(keys: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """With absolute paths. Those in a file are relative to the file, so that it means the same from anywhere."""
     from decopt.data.sources import is_builtin
+    from decopt.methods.registry import own_file
     from decopt.network.topologies import is_file
     from decopt.network.weights import RULES
 
@@ -149,5 +157,7 @@ def anchored(keys: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         is_name = key != "out" and not os.path.exists(path) and not {".", "/", "{"} & set(value.partition(":")[0])
         return path if is_path[key] and not is_name else value
 
+    if path := own_file(keys.get("method") or ""):
+        keys = {**keys, "method": os.path.abspath(folder / os.path.expanduser(path)) + keys["method"][len(path) :]}
     paths = [key for key in ("data", "topology", "weights", "out") if keys.get(key) is not None]
     return {**keys, **{key: located(key, keys[key]) for key in paths}}

@@ -60,7 +60,12 @@ def _experiment_text(result: Result, experiment: dict[str, Any]) -> str:
         return {key: value for key, value in values.items() if value is not None}
 
     # What was chosen stays apart from what was set, so that a rerun with other data chooses afresh.
-    resolved = {"agents": result.agents, **result.problem, "method": result.method, "chosen": given(result.settings)}
+    resolved = {
+        "agents": result.agents,
+        **result.problem,
+        "method": experiment.get("method", result.method),
+        "chosen": given(result.settings),
+    }
     keys = given(experiment) | {"set": given(experiment.get("set") or {})}
     return tomli_w.dumps({"format_version": FORMAT_VERSION} | keys | resolved | {"versions": versions()})
 

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-#: Takes how much is done, and a few words on the state of things.
-Update = Callable[[int, str], None]
+#: Takes how much is done, and a source of a few words on the state of things.
+Update = Callable[[int, Callable[[], str]], None]
 
 _LAUNCHERS = ("mpiexec", "mpirun", "prterun", "orterun")
 
@@ -59,11 +59,11 @@ def _bar(total: int, unit: str) -> Iterator[Update]:
     task = bar.add_task("", total=total)
     drawn = 0.0
 
-    def update(done: int, words: str) -> None:
+    def update(done: int, words: Callable[[], str]) -> None:
         nonlocal drawn
         if time.monotonic() - drawn > 0.1:
             drawn = time.monotonic()
-            bar.update(task, completed=done, description=words, refresh=True)
+            bar.update(task, completed=done, description=words(), refresh=True)
 
     with bar:
         bar.console.show_cursor()  # An aborted job has no chance to show it again.
@@ -74,10 +74,10 @@ def _lines(total: int, unit: str) -> Update:
     """A line at the start, then at lengthening intervals from 2 seconds up to a minute."""
     started = due = time.monotonic()
 
-    def update(done: int, words: str) -> None:
+    def update(done: int, words: Callable[[], str]) -> None:
         nonlocal due
         if (now := time.monotonic()) >= due:
             due = now + min(60.0, max(2.0, (now - started) / 4))
-            print(f"{unit} {done}/{total}  {now - started:.0f} s  {words}", file=sys.stderr, flush=True)
+            print(f"{unit} {done}/{total}  {now - started:.0f} s  {words()}", file=sys.stderr, flush=True)
 
     return update

@@ -31,7 +31,7 @@ def run_experiment(experiment: Experiment, comm: Any, *, overwrite: bool = False
     e = experiment
     with open_job(comm, e.out, overwrite=overwrite) as job:
         with job.team.together():
-            plan = Plan.checked(e.iterations, e.tol, e.record_every, e.worst_of)
+            plan = Plan.checked(e.iterations, e.tol, e.record_every, e.worst_of, e.reference, e.accuracy)
             method = method_named(e.method, e.set or {})
         problem, graph = build(e, job.team, launched=comm is not None)
         result = job.run(problem, graph, method, plan, weights=e.weights, x0=None, progress=progress)

@@ -4,13 +4,13 @@ import os
 import signal
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
-from decopt.common.errors import InputError, note, recorded_notes
+from decopt.common.errors import note, recorded_notes
 from decopt.common.threads import one_thread
 from decopt.engine.driver import Outcome, drive
 from decopt.engine.monitor import COUNTERS, Monitor, Record, columns_of, inexact_prox_of
@@ -20,9 +20,9 @@ from decopt.engine.setup import Stage, gather_rows, require_alike, set_up
 from decopt.engine.signals import stop_requests
 from decopt.engine.stopping import Plan
 from decopt.engine.team import Team, team_of
-from decopt.methods.base import Method
+from decopt.methods.base import Method, name_of, settings_of
 from decopt.methods.needs import prepared
-from decopt.methods.registry import method_named
+from decopt.methods.registry import as_method
 from decopt.study.folder import RunFolder
 from decopt.study.progress import progress_display
 
@@ -36,6 +36,8 @@ def solve(
     tol: float | None = None,
     weights: Any = "metropolis",
     x0: Any = None,
+    reference: bool | float = False,
+    accuracy: float | None = None,
     comm: Any = None,
     record_every: int | None = None,
     worst_of: int | None = None,
@@ -54,6 +56,8 @@ def solve(
         tol: Stop once stationarity and the agents' disagreement are both within this.
         weights: The name of a rule for W, or a matrix of your own.
         x0: One starting point for all agents, or a row for each. 0 by default.
+        reference: True to compute the optimum centrally, or its known value; the result then has true gaps.
+        accuracy: Stop at the first iteration where the worst agent's gap is at most this times the gap at x0.
         comm: An MPI intracommunicator, all of whose ranks call `solve`; None runs in this process.
         record_every: Record the history at multiples of this, and not at log-spaced iterations.
         worst_of: Over how many agents `worst_objective` is taken: by default all up to 128, else 32.
@@ -66,27 +70,36 @@ def solve(
     """
     with open_job(comm, out, overwrite=overwrite) as job:
         with job.team.together():
-            plan = Plan.checked(iterations, tol, record_every, worst_of)
+            plan = Plan.checked(iterations, tol, record_every, worst_of, reference, accuracy)
             method = as_method(method)
         result = job.run(problem, graph, method, plan, weights=weights, x0=x0, progress=progress)
-        job.save(result, asdict(plan) | {"set": settings_of(method)})
+        job.save(result, asdict(plan) | {"set": described(method)[1]})
         if result.status in ("diverged", "interrupted"):
             note(f"{result.status}: {result.advice}")
     return result
 
 
-def as_method(method: Any) -> Method:
-    if isinstance(method, str):
-        return method_named(method, {})
-    if isinstance(method, type) and issubclass(method, Method):
-        raise InputError(f"Pass an instance of the method, {method.__name__}(), and not its class.")
-    if not isinstance(method, Method):
-        raise InputError(f"The method must be a name or a method such as decopt.PenaltyAPG(), not {method!r}.")
-    return method
+def described(method: Method) -> tuple[str, dict[str, Any]]:
+    return name_of(method), plain(settings_of(method))
 
 
-def settings_of(method: Any) -> dict[str, Any]:
-    return {item.name: plain(getattr(method, item.name)) for item in fields(method)}
+def _reference(team: Team, problem: Problem | None, asked: bool | float) -> dict[str, Any] | None:
+    """The optimum's value and how far it may be above the true one (None for a given value)."""
+    if asked is False:
+        return None
+    found = None
+    with team.together():
+        if asked is not True:
+            found = {"value": asked, "accuracy": None}
+        elif problem and team.leads:
+            value, accuracy, _ = problem._source.reference()
+            found = {"value": value, "accuracy": accuracy}
+            if accuracy > 1e-7 * max(abs(value), 1e-3):
+                note(
+                    f"The reference optimum {value:.10g} is certified only to {accuracy:.1e}; smaller gaps mean "
+                    "nothing."
+                )
+    return team.broadcast(found)
 
 
 @dataclass(frozen=True)
@@ -103,7 +116,7 @@ class Job:
     ) -> Result:
         team = self.team
         asked = {
-            "method": repr((method.name, settings_of(method))),
+            "method": repr(described(method)),
             "number of iterations, or tol,": repr(plan),
         }
         require_alike(team, asked, "Call solve with the same arguments on every rank.")
@@ -112,14 +125,15 @@ class Job:
             stage = set_up(team, problem, graph, weights, x0, plan.iterations)
             with team.together():
                 method = prepared(method, stage.agents)
-            monitor = Monitor(stage, plan.worst_of)
+            reference = _reference(team, problem, plan.reference)
+            monitor = Monitor(stage, plan.sample_size, reference["value"] if reference else None)
             setup_seconds = perf_counter() - self.started
             with (
                 stop_requests([signal.SIGINT, signal.SIGUSR1], impatient=team.size == 1) as signals,
                 progress_display(plan.iterations, "iteration", shown=progress and team.leads) as update,
             ):
-                outcome = drive(stage, method, plan, monitor, signals, lambda k, last: update(k, _words(last)))
-        return self._result(stage, method, plan, monitor, outcome, setup_seconds)
+                outcome = drive(stage, method, plan, monitor, signals, lambda k, last: update(k, lambda: _words(last)))
+        return self._result(stage, method, plan, monitor, outcome, setup_seconds, reference)
 
     def _result(
         self,
@@ -129,6 +143,7 @@ class Job:
         monitor: Monitor,
         outcome: Outcome,
         setup_seconds: float,
+        reference: Any,
     ) -> Result:
         facts, last, tally = stage.facts, outcome.history[-1], stage.agents._tally
         measured = (
@@ -145,13 +160,16 @@ class Job:
         return Result(
             status=outcome.status,
             advice=plan.advice(outcome.status, outcome.history),
-            method=method.name,
-            settings=settings_of(method),
+            method=name_of(method),
+            settings=described(method)[1],
             ranks=self.team.size,
             iterations=last["iteration"],
             **{key: facts[key] for key in ("problem", "data", "agents", "rows", "features", "edges", "spectral_gap")},
             x=monitor.mean,
             **{key: last[key] for key in measured},
+            reference=reference,
+            gap=last.get("gap"),
+            worst_gap=last.get("worst_gap"),
             worst_of=len(monitor.sample),
             inexact_prox=inexact_prox_of(last),
             counters={key: last[key] for key in COUNTERS},

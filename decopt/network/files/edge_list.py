@@ -9,7 +9,7 @@ import numpy as np
 from decopt.common.cells import Row, at_line, is_number, note_twins, split_cells, usual_width
 from decopt.common.errors import InputError, note
 from decopt.common.types import Array
-from decopt.network.files.matrices import matrix_graph, square_table
+from decopt.network.files.matrices import has_row_names, matrix_graph, square_table
 from decopt.network.graph import Graph
 
 _SOURCE = re.compile(r"(source|src|from|start|origin|tail)(node)?(id)?|(node|id|vertex)[1a]")
@@ -19,6 +19,8 @@ _WHOLE = re.compile(r"[-+]?\d+(\.0*)?|\d\.\d+[eE]\+\d+")
 
 def rows_of(text: str, path: Path) -> list[Row]:
     """The cells, without comments or the `{…}` attributes that networkx writes after an edge."""
+    if re.search(r"(?m)^\(", text):  # networkx writes a grid's nodes as tuples.
+        text = re.sub(r"\([^()\n]*\)", lambda node: re.sub(r",\s*", ":", node[0]), text)
     rows = split_cells(re.sub(r"(?m)^[ \t]*[#%].*|[ \t]+#[ \t].*|[ \t,;]+\{.*\}[ \t]*$", "", text), path)
     if not rows:
         raise InputError(f"{path} has no edges. A list of edges has two node ids on each line.")
@@ -53,6 +55,9 @@ def _named_ends(cells: list[str]) -> tuple[int, int] | None:
 def _skip_preamble(rows: list[Row], path: Path) -> tuple[list[Row], tuple[int, int]]:
     """The rows that are edges, and the two columns of their ends."""
     width = usual_width(rows)
+    if has_row_names(rows):
+        source, target = _named_ends(rows[0].cells[1 - width :]) or (0, 1)
+        return rows[1:], (1 + source, 1 + target)
     for at, (line, cells) in enumerate(rows[:20]):
         ends = _named_ends(cells) if len(cells) == width else None
         # Words such as "start" or "node1" may be real nodes, but real nodes turn up again.
@@ -97,7 +102,11 @@ def _read_edges(rows: list[Row], path: Path, head: str) -> Graph:
     if all(_WHOLE.fullmatch(name) and float(name).is_integer() for name in distinct if len(name) < 300):
         value = {name: int(name) if name.isdecimal() else int(float(name)) for name in distinct}
         ids, distinct = [str(value[name]) for name in ids], [str(number) for number in sorted(set(value.values()))]
-    if width > 4 and (len(distinct) <= 2 or any(map(_is_fraction, distinct))) and all(map(is_number, rows[-1].cells)):
+    if (
+        width > 4
+        and (min(len(set(ids[::2])), len(set(ids[1::2]))) <= 2 or any(map(_is_fraction, distinct)))
+        and all(map(is_number, rows[-1].cells))
+    ):
         raise InputError(f"{path} has {len(rows)} rows of {width} numbers: not a list of edges, nor a square table.")
     odd = [name for name in distinct if not _WHOLE.fullmatch(name)]
     note_twins(odd, str(path))

@@ -56,29 +56,46 @@ def _value(cell: str, path: Path, line: int) -> float:
     return value
 
 
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or cell.lower() in ("true", "false")
+
+
+def has_row_names(rows: list[Row]) -> bool:
+    """As R and pandas write them: under a heading that is blank or left out, and all different."""
+    top, width = rows[0].cells, len(rows[-1].cells)
+    unheaded = (len(top) == width and not top[0]) or (len(top) == width - 1 and not any(map(_is_value, top)))
+    return len(rows) > 1 and width > 2 and unheaded and len({row.cells[0] for row in rows[1:]}) == len(rows) - 1
+
+
 def square_table(rows: list[Row], path: Path) -> tuple[Matrix, list[str] | None] | None:
     """The matrix and its nodes' names, if the rows have the shape of one: bare, or labelled above or beside."""
     if all(not row.cells[-1] for row in rows) and len(rows[-1].cells) > len(rows):
         rows = [Row(row.line, row.cells[:-1]) for row in rows]
     width = usual_width(rows)
-    while len(rows) > 1 and not any(map(is_number, rows[0].cells)) and 2 * sum(map(bool, rows[0].cells)) < width - 1:
+    while len(rows) > 1 and not any(map(_is_value, rows[0].cells)) and 2 * sum(map(bool, rows[0].cells)) < width - 1:
         rows = rows[1:]  # A title.
     top, left = rows[0].cells, [row.cells[0] for row in rows]
-    labelled = top[1:] == left[1:] and not is_number(top[0])
-    if len(rows) == width and (labelled or top == left[1:]):
-        names, body = left[1:], [Row(line, cells[1:]) for line, cells in rows[1:]]
-    elif len(rows) == width + 1 and len(set(top)) == width and (not is_number(top[-1]) or _counts_up(top)):
+    labelled = has_row_names(rows) or (top[1:] == left[1:] and not _is_value(top[0])) or top == left[1:]
+    beside = (width > 4 and _counts_up(left)) or (len(set(left)) == len(left) and not any(map(_is_value, left)))
+    if len(rows) == width and labelled:
+        names, above = left[1:], top[1 - width :]
+        # The columns may bear the rows' names in another order.
+        order = [above.index(name) for name in names] if sorted(above) == sorted(names) else range(width - 1)
+        body = [
+            Row(line, [cells[1 + c] for c in order] if len(cells) == width else cells[1:]) for line, cells in rows[1:]
+        ]
+    elif len(rows) == width + 1 and len(set(top)) == width and (not _is_value(top[-1]) or _counts_up(top)):
         names, body = top, rows[1:]
-    elif len(rows) == width - 1 and len(set(left)) == len(left) and not any(map(is_number, left)):
+    elif len(rows) == width - 1 and beside:
         names, body = left, [Row(line, cells[1:]) for line, cells in rows]
     elif len(rows) == width:
         names, body = None, rows
     else:
         return None
     cells = [cell for row in body for cell in row.cells[:2]]
-    if not body or 2 * sum(is_number(cell) or cell.lower() in ("", "true", "false") for cell in cells) <= len(cells):
+    if not body or 2 * sum(_is_value(cell) or not cell for cell in cells) <= len(cells):
         return None
-    if names is None and not any(map(is_number, top)) and top[0].lower() not in ("", "true", "false"):
+    if names is None and top[0] and not any(map(_is_value, top)):
         return None  # A header over a list of edges.
     for line, cells in body:
         if len(cells) != len(body):

@@ -1,0 +1,35 @@
+"""`decopt methods`"""
+
+import json
+from dataclasses import fields
+
+import click
+
+from decopt.cli.options import json_flag
+
+
+@click.command()
+@json_flag
+def methods(as_json: bool) -> None:
+    """List each method's needs, rate and settings."""
+    from decopt.methods.registry import METHODS, method_class
+
+    listed = [
+        {
+            "name": kind.name,
+            "class": kind.__name__,
+            "needs": list(kind.needs),
+            "rate": kind.rate,
+            "settings": {item.name: item.metadata["help"] for item in fields(kind)},
+        }
+        for kind in map(method_class, METHODS)
+    ]
+    if as_json:
+        click.echo(json.dumps({"methods": listed}, indent=2))
+        return
+    for each in listed:
+        click.echo(
+            f"{each['name']}  (decopt.{each['class']})\n  needs  {', '.join(each['needs'])}\n  rate   {each['rate']}"
+        )
+        click.echo("".join(f"  --set {name + '=':<13}{words}\n" for name, words in each["settings"].items()))
+    click.echo("A default follows the semicolon. The symbols are in docs/methods.md.")

@@ -1,0 +1,48 @@
+"""Distributed dual averaging: Duchi, Agarwal and Wainwright (2012)."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple, Self
+
+import numpy as np
+
+from decopt.common.types import Array
+from decopt.methods.base import Method, setting
+from decopt.methods.subgradient import Subgradient
+
+if TYPE_CHECKING:
+    from decopt.engine.agents import Agents
+
+
+class State(NamedTuple):
+    x: Array
+    latest: Array
+    z: Array
+    x0: Array
+    k: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class DualAveraging(Method):
+    """z⁺ = Wz + g, with g ∈ ∂(f + h)(u); u⁺ = x₀ − a/√(k+1)·z⁺. The answer is the running mean of u₁, u₂, ….
+
+    decopt.solve(problem, "ring", decopt.DualAveraging())
+    """
+
+    step_size: float = setting("a; R·√gap/G, and at most (1 + λ_min(W))/L")
+
+    name = "dual-averaging"
+    needs = ("subgradients",)
+    rate = "1/√K, up to a logarithm"
+
+    def resolve(self, agents: "Agents") -> Self:
+        return replace(self, step_size=Subgradient(step_size=self.step_size).resolve(agents).step_size)
+
+    def init(self, agents: "Agents", x0: Array) -> State:
+        return State(x0, x0, np.zeros(x0.shape), x0, 0)
+
+    def step(self, agents: "Agents", state: State) -> State:
+        mean, u, z, x0, k = state
+        z = (agents.mix(z) if k else z) + agents.subgrad(u)  # z₀ = 0 needs no round.
+        u = x0 - self.step_size / math.sqrt(k + 1) * z
+        return State(mean + (u - mean) / (k + 1), u, z, x0, k + 1)

@@ -1,0 +1,51 @@
+"""Dual decomposition, or gradient ascent on the dual: Terelius, Topcu and Murray (2011)."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple, Self
+
+import numpy as np
+
+from decopt.common.checks import real
+from decopt.common.types import Array
+from decopt.methods.base import Method, setting
+
+if TYPE_CHECKING:
+    from decopt.engine.agents import Agents
+
+
+class State(NamedTuple):
+    x: Array
+    p: Array
+    warm: Array
+    k: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class DualDecomposition(Method):
+    """x = argmin f + h + ⟨p, ·⟩; p⁺ = p + a(I − W)x.
+
+    decopt.solve(problem, "ring", decopt.DualDecomposition())
+    """
+
+    step_size: float = setting("a; μ/(1 − λ_min(W))")
+    inner_tol: float = setting(
+        "each local solve cuts its residual by this factor; 1e-8", partial(real, above=0, below=1), 1e-8
+    )
+
+    name = "dual-decomposition"
+    needs = ("strong convexity", "inexact prox")
+    rate = "1/K; linear for a smooth problem"
+
+    def resolve(self, agents: "Agents") -> Self:
+        return replace(self, step_size=self.step_size or agents.mu / agents.laplacian_norm)
+
+    def init(self, agents: "Agents", x0: Array) -> State:
+        return State(x0, np.zeros(x0.shape), agents.cold_start(), 0)
+
+    def step(self, agents: "Agents", state: State) -> State:
+        x, p, warm, k = state
+        if k:  # p is brought up to date only when it is needed, which saves the last round.
+            p = p + self.step_size * agents.laplacian(x)
+        x, warm = agents.minimise(p, np.zeros((len(x), 1)), x, self.inner_tol, warm, k)
+        return State(x, p, warm, k + 1)

@@ -1,0 +1,165 @@
+"""Conformance checks for a method, the same that decopt's own methods pass."""
+
+import copy
+from collections import Counter
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from decopt.common.errors import InputError, notes_to
+from decopt.common.types import Array
+from decopt.engine.agents import Agents
+from decopt.engine.packing import pack, unpack
+from decopt.engine.problem import Problem
+from decopt.engine.setup import Stage, gather_rows, set_up
+from decopt.engine.state import checked_state, split_state
+from decopt.engine.team import Team, team_of
+from decopt.functions.own import Nonsmooth, Smooth
+from decopt.functions.regularisers import L1
+from decopt.methods.base import Method, name_of
+from decopt.methods.needs import needs_of, prepared
+from decopt.methods.registry import as_method
+from decopt.study.threaded import on_threads
+
+__all__ = ["check_method"]
+
+_AGENTS, _ITERATIONS, _DIM = 6, 6, 3
+_GRAPHS = ("ring", "star", "complete")
+
+
+def check_method(method: Any, comm: Any = None) -> None:
+    """Raise `AssertionError`, with the reason, unless `method` conforms.
+
+    - Placement: on a ring, a star and a complete graph, blocks of agents and single agents give the same
+      iterates and counters as one process.
+    - Locality: an agent's iterate does not depend on functions more hops away than there were rounds.
+    - Counters: they match the calls that the agents' functions receive.
+    - State: a run continues exactly from a saved state, with a fresh copy of the method.
+
+    With `comm`, all of whose ranks must call this, the placement checked is that on its real ranks. Without, 3 and
+    then 6 threads stand in for ranks. It does not check that the method converges.
+    """
+    method = as_method(method)
+    with notes_to(lambda _message: None), np.errstate(all="ignore"):
+        for check in (_check_state, _check_counters, _check_locality):
+            check(method)
+        for graph in _GRAPHS:
+            _check_placement(method, graph, comm)
+
+
+def _require(holds: Any, method: Method, fault: str) -> None:
+    if not holds:
+        raise AssertionError(f"{name_of(method)} does not conform: {fault}")
+
+
+def _problem(method: Method, n: int, calls: Counter[str] | None = None, shift: float = 0.0) -> Problem:
+    """Quadratics that differ by agent, and l1 terms if the method takes any. `shift` moves agent 0's minimum."""
+
+    def counted(name: str, function: Callable[..., Array]) -> Callable[..., Array]:
+        def call(*arguments: Any) -> Array:
+            if calls is not None:
+                calls[name] += 1
+            return function(*arguments)
+
+        return call
+
+    def functions(i: int) -> tuple[Smooth, Nonsmooth | None]:
+        draws, l1 = np.random.default_rng(i), L1(0.1)
+        curvature, centre = draws.uniform(1, 2, _DIM), draws.normal(2, 1, _DIM) + (shift if i == 0 else 0.0)
+        grad = counted("grad", lambda x: curvature * (x - centre))
+        f = Smooth(lambda x: float(curvature @ (x - centre) ** 2) / 2, grad, L=curvature.max(), mu=curvature.min())
+        h = Nonsmooth(lambda x: float(l1.value(x)), counted("prox", l1.prox), subgrad=l1.subgrad)
+        return f, None if "smooth" in needs_of(method) else h
+
+    return Problem.from_agents(functions, agents=n, dim=_DIM)
+
+
+class _Run(NamedTuple):
+    stage: Stage
+    method: Method
+
+    @staticmethod
+    def of(method: Method, problem: Problem, graph: str, team: Team | None = None) -> "_Run":
+        stage = set_up(team or Team(), problem, graph, "metropolis", None, _ITERATIONS)
+        return _Run(stage, prepared(copy.deepcopy(method), stage.agents))
+
+    def start(self) -> Any:
+        return checked_state(self.method.init(self.stage.agents, self.stage.x0.copy()), self.stage.x0.shape, "init")
+
+    def advance(self, state: Any, iterations: int = _ITERATIONS) -> Any:
+        for _ in range(iterations):
+            state = checked_state(self.method.step(self.stage.agents, state), self.stage.x0.shape, "step")
+        return state
+
+
+def _check_state(method: Method) -> None:
+    first, second = (_Run.of(method, _problem(method, _AGENTS), "ring") for _ in range(2))
+    try:
+        midway = first.advance(first.start(), 3)
+        rows, numbers = copy.deepcopy(unpack(*pack(split_state(midway))))
+    except InputError as error:
+        raise AssertionError(f"{name_of(method)} does not conform: {error}") from None
+    whole = first.advance(midway, 3).x
+    _require(np.isfinite(whole).all(), method, "its iterates are not finite on a small quadratic problem.")
+    resumed = second.advance(second.start()._replace(**rows, **numbers), 3).x
+    fault = "it does not continue exactly from a saved state. Keep all that changes, random draws too, in the state."
+    _require(np.array_equal(whole, resumed), method, fault)
+
+
+def _check_counters(method: Method) -> None:
+    calls: Counter[str] = Counter()
+    run = _Run.of(method, _problem(method, _AGENTS, calls), "ring")
+    _ = run.stage.agents.distance  # Set-up, which is in no counter, however late the method asks for it.
+    calls.clear()
+    run.advance(run.start())
+    tally = run.stage.agents._tally
+    counted = {"grad": tally.gradients + tally.subgradients, "prox": tally.proxes}
+    fault = f"the functions got the calls {dict(calls)}, but {counted} were counted. Reach them only through `agents`."
+    _require(all(calls[name] == count for name, count in counted.items()), method, fault)
+
+
+def _check_locality(method: Method) -> None:
+    plain = _Run.of(method, _problem(method, 40), "path")
+    shifted = _Run(
+        set_up(Team(), _problem(method, 40, shift=5.0), "path", "metropolis", None, _ITERATIONS),
+        copy.deepcopy(plain.method),
+    )
+    vars(shifted.stage.agents)["_scales"] = plain.stage.agents._scales  # The global constants are held fixed.
+    states = [plain.start(), shifted.start()]
+    for _ in range(_ITERATIONS):
+        states = [run.advance(state, 1) for run, state in zip((plain, shifted), states, strict=True)]
+        reach = int(np.flatnonzero((states[0].x != states[1].x).any(axis=1)).max(initial=0))
+        rounds = plain.stage.agents._tally.rounds
+        fault = f"after {rounds} round(s), an agent felt a change {reach} hops away. Combine rows only by `agents.mix`."
+        _require(reach <= rounds, method, fault)
+
+
+def _work_done(agents: Agents) -> list[float]:
+    tally = agents._tally
+    own = [tally.gradients, tally.subgradients, tally.proxes, tally.inner_steps]
+    return [tally.rounds, tally.numbers, *agents._team.sum(np.array(own, dtype=np.float64))]
+
+
+def _check_placement(method: Method, graph: str, comm: Any) -> None:
+    n = max(_AGENTS, comm.Get_size()) if comm is not None else _AGENTS
+
+    def outcome(team: Team) -> Any:
+        run = _Run.of(method, _problem(method, n), graph, team)
+        state = run.advance(run.start())
+        numbers = team.gather(split_state(state)[1])
+        return team.broadcast([gather_rows(run.stage, state.x), _work_done(run.stage.agents), numbers])
+
+    x, work, (numbers,) = outcome(Team())
+    if comm is None:
+        others = [on_threads(ranks, outcome) for ranks in (3, n)]
+    else:
+        with team_of(comm) as team:
+            others = [outcome(team)]
+    for their_x, their_work, their_numbers in others:
+        where = f"on a {graph} graph, {len(their_numbers)} ranks"
+        fault = f"{where} give other iterates than one. Go by `agents.ids`, never by a row's position in the block."
+        _require(np.allclose(their_x, x, rtol=0, atol=1e-10), method, fault)
+        _require(their_work == work, method, f"{where} give other counters than one.")
+        fault = f"{where} hold different numbers in their states. What differs by agent must be an array."
+        _require(all(theirs == numbers for theirs in their_numbers), method, fault)
