@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -42,6 +43,11 @@ def shared(name):
     if not (SHARED / name).exists():
         pytest.skip(f"the public data file {name} is not in ../shared/data")
     return SHARED / name
+
+
+def require_tools(*names):
+    if absent := [name for name in names if not shutil.which(name)]:
+        pytest.skip(f"needs {', '.join(absent)}")
 
 
 def words(*arguments):

@@ -52,7 +52,13 @@ def test_the_run_folder_holds_the_run_and_can_repeat_it(cli, monkeypatch):
     Path("rows.svm").write_text("1 1:1 2:2\n0 1:-1\n1 2:0.5\n0 1:-2 2:1\n")
     summary = cli("run --data rows.svm --agents 3 --l2 0.1 --seed 7 --iterations 40 --out a/b --json").json()
     folder = Path("a/b").resolve()
-    assert sorted(os.listdir(folder)) == ["experiment.toml", "history.csv", "solution.npz", "summary.json"]
+    assert sorted(os.listdir(folder)) == [
+        "checkpoints",
+        "experiment.toml",
+        "history.csv",
+        "solution.npz",
+        "summary.json",
+    ]
     assert json.loads((folder / "summary.json").read_text()) == summary
     rows = list(csv.DictReader((folder / "history.csv").read_text().splitlines()))
     assert (float(rows[0]["objective"]), float(rows[-1]["objective"])) == (

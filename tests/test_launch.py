@@ -135,3 +135,26 @@ def test_private_files_from_the_command(cli, tmp_path):
     write_shards(tmp_path, "csv")
     job = "run --data site_{agent}.csv --missing mean --iterations 30 --json"
     assert execute(*mpiexec(4), DECOPT, job, cwd=tmp_path).json()["x"] == pytest.approx(cli(job).json()["x"], abs=1e-10)
+
+
+def test_doctor_reports_the_library_and_times_an_exchange():
+    found = execute(DECOPT, "doctor --json").json()
+    assert found["library"].startswith("Open MPI" if is_open_mpi() else "MPICH")
+    assert (found["ranks"], found["blas_threads"], found["exchange_is_right"]) == (2, 1, True)
+    assert found["microseconds_a_round"] > 0
+
+
+@pytest.mark.parametrize("number", [signal.SIGUSR1, signal.SIGTERM])
+def test_a_signal_to_the_launcher_saves_and_the_run_goes_on_with_other_ranks(cli, tmp_path, number):
+    if number == signal.SIGTERM and is_open_mpi():
+        pytest.skip("on SIGTERM, Open MPI gives its ranks half a second, which a busy machine may not allow")
+    job = SMALL, "--agents 5 --l1 0.01"
+    with started(*mpiexec(3), DECOPT, *job, "--iterations 1e9 --out", tmp_path / "run") as process:
+        assert process.stderr.readline().startswith("iteration 0/")
+        process.send_signal(number)
+        finish(process, 30)
+    stopped = json.loads((tmp_path / "run/summary.json").read_text())
+    assert stopped["status"] == "interrupted"
+    total = "--json --iterations", stopped["iterations"] + 50
+    resumed, whole = execute(DECOPT, "resume run --ranks 2", *total, cwd=tmp_path).json(), cli(*job, *total).json()
+    assert (resumed["counters"], resumed["x"]) == (whole["counters"], pytest.approx(whole["x"], abs=1e-10))

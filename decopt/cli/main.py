@@ -6,17 +6,20 @@ from typing import NoReturn
 import click
 
 import decopt
+from decopt.cli.doctor import doctor
 from decopt.cli.methods import methods
+from decopt.cli.resume import resume
 from decopt.cli.run import run
 from decopt.cli.topology import topology
 from decopt.cli.verify import verify
 from decopt.common.errors import InputError, notes_to
 from decopt.common.threads import prefer_one_thread
 from decopt.engine.launch import launched_rank
+from decopt.engine.signals import hold_early_requests
 
 
 @click.group(
-    commands=[run, topology, methods, verify],
+    commands=[run, resume, topology, methods, verify, doctor],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(decopt.__version__, prog_name="decopt")
@@ -48,4 +51,5 @@ def run_command(arguments: list[str]) -> int:
 
 def main() -> NoReturn:
     prefer_one_thread()
+    hold_early_requests()
     sys.exit(run_command(sys.argv[1:]))

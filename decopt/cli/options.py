@@ -7,10 +7,12 @@ from pathlib import Path
 import click
 
 from decopt.common.errors import InputError
+from decopt.common.specs import literal
 
 json_flag = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object, and nothing else, to standard output."
 )
+ranks_option = click.option("--ranks", type=literal, metavar="R", help="Start R MPI ranks on this machine.")
 
 
 @contextmanager

@@ -9,11 +9,9 @@ import click
 
 from decopt.cli.options import json_flag
 from decopt.cli.ranks import communicator
-from decopt.cli.summary import readable
+from decopt.cli.summary import shown
 from decopt.common.specs import key_values, literal
 from decopt.study.experiment import Experiment, Switch
-
-EXIT_STATUS = {"converged": 0, "max_iterations": 0, "diverged": 3, "interrupted": 4}
 
 
 def experiment_flags(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -54,15 +52,11 @@ def run(file: Path | None, overwrite: bool, as_json: bool, **flags: Any) -> int:
     experiment = Experiment.combine(file, {key: value for key, value in flags.items() if value not in (None, ())})
     comm = communicator(experiment.ranks)
 
-    from decopt.study.folder import summary_text
     from decopt.study.running import run_experiment
 
-    result = run_experiment(experiment, comm, overwrite=overwrite, progress=True)
-    if comm is None or comm.Get_rank() == 0:
-        if as_json:
-            click.echo(summary_text(result), nl=False)
-            if result.advice:
-                click.echo(f"{result.status}: {result.advice}", err=True)
-        else:
-            click.echo(readable(result, experiment.topology, experiment.out))
-    return EXIT_STATUS[result.status]
+    return shown(
+        lambda: run_experiment(experiment, comm, overwrite=overwrite, progress=True),
+        comm,
+        experiment.out,
+        as_json=as_json,
+    )

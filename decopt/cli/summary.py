@@ -1,9 +1,16 @@
-"""A result in a few readable lines."""
+"""A result on standard output: a few readable lines, or JSON."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
+
+import click
+
+from decopt.common.errors import InputError
 
 if TYPE_CHECKING:
     from decopt.engine.result import Result
+
+EXIT_STATUS = {"converged": 0, "max_iterations": 0, "diverged": 3, "interrupted": 4}
 
 
 def _listed(values: dict[str, Any]) -> str:
@@ -15,7 +22,7 @@ def _counted(count: int, thing: str) -> str:
     return f"{count:,} {thing}{'' if count == 1 else 's'}"
 
 
-def readable(result: "Result", topology: str, out: str | None) -> str:
+def readable(result: "Result", out: str | None) -> str:
     r = result
     terms = {key: value for key, value in r.problem.items() if value}
     sample = f" of {r.worst_of} sampled" if r.worst_of < r.agents else ""
@@ -24,7 +31,7 @@ def readable(result: "Result", topology: str, out: str | None) -> str:
     lines = {
         "target": ", ".join(filter(None, [r.data.get("target"), positive and f"{positive} is +1"])),
         "problem": f"{_counted(r.rows or 0, 'row')}, {_counted(r.features, 'feature')}; {_listed(terms)}",
-        "network": f"{topology}: {_counted(r.agents, 'agent')} on {_counted(r.ranks, 'rank')}, "
+        "network": f"{_counted(r.agents, 'agent')} on {_counted(r.ranks, 'rank')}, "
         f"{_counted(r.edges, 'edge')}, spectral gap {r.spectral_gap:.3g}",
         "method": f"{r.method}: {_listed({key: value for key, value in r.settings.items() if value is not None})}",
         "status": f"{r.status} after {_counted(r.iterations, 'iteration')}",
@@ -39,3 +46,22 @@ def readable(result: "Result", topology: str, out: str | None) -> str:
         "folder": out,
     }
     return "\n".join(f"{label:<11}{text}" for label, text in lines.items() if text)
+
+
+def shown(run: Callable[[], "Result"], comm: Any, out: str | None, *, as_json: bool) -> int:
+    """Run, print the result on rank 0 even if it could not be saved, and return the exit status."""
+    from decopt.study.folder import summary_text
+
+    def show(result: "Result | None", folder: str | None) -> None:
+        if result and (comm is None or comm.Get_rank() == 0):
+            click.echo(summary_text(result).rstrip() if as_json else readable(result, folder))
+            if as_json and result.advice:
+                click.echo(f"{result.status}: {result.advice}", err=True)
+
+    try:
+        result = run()
+    except InputError as error:
+        show(error.result, None)
+        raise
+    show(result, out)
+    return EXIT_STATUS[result.status]

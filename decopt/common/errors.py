@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import takewhile
+from typing import Any
 
 
 class InputError(ValueError):
@@ -14,6 +15,8 @@ class InputError(ValueError):
 
     #: Whether every rank of the run raises this error, so that none is left waiting.
     on_every_rank = False
+    #: The result of a run that finished but could not be written.
+    result: Any = None
 
 
 class DecoptWarning(UserWarning):

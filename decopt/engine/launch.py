@@ -61,18 +61,48 @@ def world() -> Any:
     """
     if not under_launcher():
         return None
-    mpi = _load_mpi(initialize=True)
-    if mpi.COMM_WORLD.Get_size() > 1:
+    speaks_pmix = "PMIX_RANK" in os.environ and "PMI_RANK" not in os.environ
+    if speaks_pmix and Path(sys.prefix, "lib", "mpich").is_dir() and "MPI4PY_LIBMPI" not in os.environ:
+        raise _wrong_launcher("MPICH", "The launcher speaks PMIx, on which MPICH from PyPI would abort")
+    comm = _load_mpi(initialize=True).COMM_WORLD
+    require_matching_launcher()
+    if comm.Get_size() > 1:
         sys.excepthook = lambda _kind, error, _traceback: abort(error)
-    elif _launched_size() > 1:
-        vendor = mpi.get_vendor()[0]
-        plugin = "pmix" if vendor == "Open MPI" else "pmi2"
-        raise InputError(
-            f"{_launched_size()} processes were started, but each is rank 0 of 1: the launcher does not match "
-            f"the MPI library, {vendor}. Use {_find_launcher(vendor) or 'its own mpiexec'}, "
-            f"or under Slurm `srun --mpi={plugin}`."
-        )
-    return mpi.COMM_WORLD
+    return comm
+
+
+def require_matching_launcher() -> None:
+    from mpi4py import MPI
+
+    if MPI.COMM_WORLD.Get_size() == 1 < (size := _launched_size()):
+        raise _wrong_launcher(MPI.get_vendor()[0], f"{size} processes were started, but each is rank 0 of 1")
+
+
+def _srun(vendor: str) -> str:
+    return f"srun --mpi={'pmix' if vendor == 'Open MPI' else 'pmi2'}"
+
+
+def _wrong_launcher(vendor: str, symptom: str) -> InputError:
+    return InputError(
+        f"{symptom}: the launcher does not match the MPI library, {vendor}. "
+        f"Use {_find_launcher(vendor) or 'its own mpiexec'}, or under Slurm `{_srun(vendor)}`."
+    )
+
+
+def library_facts(*, initialized: bool) -> dict[str, Any]:
+    vendor, version = _load_mpi(initialize=initialized).get_vendor()
+    signs = {
+        "OMPI_COMM_WORLD_SIZE": "Open MPI's mpiexec",
+        "MPI_LOCALRANKID": "MPICH's mpiexec",
+        "SLURM_STEP_ID": "srun",
+    }
+    started_by = next((name for sign, name in signs.items() if sign in os.environ), "another launcher")
+    return {
+        "library": f"{vendor} {'.'.join(map(str, version))}",
+        "mpiexec": _find_launcher(vendor),
+        "under_slurm": _srun(vendor),
+        "started_by": started_by if initialized else "no launcher",
+    }
 
 
 def describe(error: BaseException) -> str:

@@ -62,8 +62,6 @@ class Monitor:
         self._stage, self._optimum = stage, optimum
         self.sample = sampled_agents(stage.agents.n, worst_of)
         _, self._sample_here, self._rows_sampled = np.intersect1d(self.sample, stage.agents.ids, return_indices=True)
-        #: The agents' mean at the last measurement.
-        self.mean = np.zeros(stage.agents.dim)
         #: Where in the sample the agent is that was last found to be the worst.
         self._suspect = 0
 
@@ -89,7 +87,7 @@ class Monitor:
         points[1 + self._sample_here] = x[self._rows_sampled]
         points = team.sum(points)
         points[0] /= n
-        self.mean = mean = points[0].copy()
+        mean = points[0].copy()
         work = [tally.gradients, tally.subgradients, tally.proxes, tally.inner_steps]
         if np.isfinite(mean).all():
             objectives = f.totals(points) + h.totals(points)

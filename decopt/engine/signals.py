@@ -6,24 +6,36 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 
+#: What arrived before any run was listening; see `hold_early_requests`.
+_early: list[int] = []
+
+
+def hold_early_requests() -> None:
+    """For a command: a SIGUSR1 during its imports waits for the run, instead of killing the process."""
+    signal.signal(signal.SIGUSR1, lambda number, _frame: _early.append(number))
+
 
 @contextmanager
-def stop_requests(signals: Iterable[signal.Signals], *, impatient: bool) -> Iterator[list[int]]:
+def stop_requests(
+    signals: Iterable[signal.Signals], received: list[int] | None = None, *, impatient: bool = False
+) -> Iterator[list[int]]:
     """A list of the signals received. If `impatient`, a second Ctrl-C raises KeyboardInterrupt at once.
 
     Ranks are never impatient, since a launcher may deliver one Ctrl-C twice.
     """
-    received: list[int] = []
+    requests = [] if received is None else received
 
     def handle(number: int, _frame: FrameType | None) -> None:
-        if impatient and number == signal.SIGINT and number in received:
+        if impatient and number == signal.SIGINT and number in requests:
             raise KeyboardInterrupt
-        received.append(number)
+        requests.append(number)
 
     allowed = threading.current_thread() is threading.main_thread()
     before = {number: signal.signal(number, handle) for number in signals if allowed}
+    requests += _early
+    _early.clear()
     try:
-        yield received
+        yield requests
     finally:
         for number, handler in before.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)

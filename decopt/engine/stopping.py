@@ -77,6 +77,12 @@ class Plan:
             index += 1
         return following
 
+    def continued(self, history: list[Record]) -> list[Record]:
+        """A saved history, without a last record that was made only because that run ended there."""
+        k = history[-1]["iteration"] if history else 0
+        is_final = k == self.iterations or (self.accuracy and k and self.verdict(history))
+        return history if not k or is_final or self.next_record(k - 1) == k else history[:-1]
+
     def verdict(self, history: list[Record]) -> str | None:
         """The status with which the latest record ends the run, if it does."""
         last = history[-1]

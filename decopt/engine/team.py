@@ -7,6 +7,7 @@ from typing import Any
 from decopt.common.errors import InputError
 from decopt.common.peers import Peers
 from decopt.common.types import Array
+from decopt.engine.launch import require_matching_launcher
 from decopt.network.exchange import Exchange
 from decopt.network.placement import Patch
 
@@ -62,6 +63,7 @@ def team_of(comm: Any) -> Iterator[Team]:
     elif hasattr(comm, "Create_dist_graph_adjacent") and comm:
         from decopt.engine.mpi_team import MpiTeam
 
+        require_matching_launcher()
         team = MpiTeam(comm) if comm.Get_size() > 1 else Team()
     else:
         raise InputError(f"comm must be None or a live MPI intracommunicator, as from decopt.world(), not {comm!r}.")

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from decopt.common.errors import InputError, note, recorded_notes
 from decopt.common.types import Array
 from decopt.engine.constrained import ConstrainedMonitor, constrained_stage
-from decopt.engine.driver import drive
+from decopt.engine.driver import Hooks, drive, start
 from decopt.engine.monitor import columns_of, inexact_prox_of
 from decopt.engine.signals import stop_requests
 from decopt.engine.stopping import Plan
@@ -18,7 +18,7 @@ from decopt.methods.base import Method, name_of
 from decopt.methods.needs import prepared
 from decopt.methods.penalty import PenaltyMethod
 from decopt.methods.registry import as_method
-from decopt.study.solving import described
+from decopt.study.job import described
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -68,8 +68,10 @@ def solve_constrained(
         stage, agent = constrained_stage(f, h, A, b, x0, plan.iterations)
         chosen = prepared(chosen, agent)
         with stop_requests([signal.SIGINT], impatient=True) as signals:
-            outcome = drive(stage, chosen, plan, ConstrainedMonitor(agent), signals, lambda _k, _last: None)
-        status, last, history = outcome.status, outcome.history[-1], columns_of(outcome.history)
+            status, outcome = drive(
+                stage, chosen, plan, ConstrainedMonitor(agent), start(stage, chosen), Hooks(signals)
+            )
+        last, history = outcome.history[-1], columns_of(outcome.history)
         advice, least = plan.advice(status, outcome.history), None
         earlier = history["constraint_error"][history["iteration"] <= last["iteration"] / 10][-1]
         if status == "max_iterations" and last["constraint_error"] > earlier / 2:

@@ -95,6 +95,7 @@ class Experiment:
     record_every: int | None = _key(int, "K", "Record history every K iterations. Default: log-spaced.")
     worst_of: int | None = _key(int, "M", "Take worst_objective over M agents. Default: all up to 128, else 32.")
     ranks: int | None = _key(int, "R", "Start R MPI ranks on this machine.")
+    checkpoint_every: float | None = _key(float, "SECONDS", "Between checkpoints in the run folder. Default: 300.")
     out: str | None = _key(str, "DIR", "Write the run folder here.")
 
     @staticmethod
@@ -107,11 +108,19 @@ class Experiment:
         return Experiment(**{**keys, **flags, "set": settings})
 
 
+def require_known_format(version: Any, path: Path) -> None:
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version!r}, and this decopt reads {FORMAT_VERSION}. Upgrade decopt."
+        )
+
+
 def read_experiment(path: Path) -> dict[str, Any]:
     try:
         table = tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f'{path} is not valid TOML: {error}. Its lines read like `data = "breast_cancer"`.') from None
+    require_known_format(table.pop("format_version", FORMAT_VERSION), path)
     try:
         keys = _checked(table)
     except InputError as error:
@@ -120,9 +129,6 @@ def read_experiment(path: Path) -> dict[str, Any]:
 
 
 def _checked(table: dict[str, Any]) -> dict[str, Any]:
-    version = table.pop("format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
-        raise InputError(f"its format_version is {version!r}, and this decopt reads {FORMAT_VERSION}. Upgrade decopt.")
     for record in ("chosen", "versions"):  # A run folder's file keeps these for the reader.
         table.pop(record, None)
     kinds = {item.name: item.metadata["kind"] for item in fields(Experiment)}

@@ -17,7 +17,7 @@ from decopt.engine.team import Team
 from decopt.methods.registry import method_named
 from decopt.network.graph import Graph
 from decopt.study.experiment import Experiment, anchored
-from decopt.study.solving import open_job
+from decopt.study.job import Job, Task, open_job
 
 #: How many agents there are when nothing else says.
 DEFAULT_AGENTS = 8
@@ -28,17 +28,39 @@ _OF_THE_PROBLEM = (
 
 
 def run_experiment(experiment: Experiment, comm: Any, *, overwrite: bool = False, progress: bool = False) -> Result:
-    e = experiment
-    with open_job(comm, e.out, overwrite=overwrite) as job:
+    with open_job(comm, experiment.out, overwrite=overwrite) as job:
+        return job.run(_task(experiment, job, launched=comm is not None), progress=progress)
+
+
+def resume_experiment(folder: Path, changes: dict[str, Any], comm: Any, *, progress: bool = False) -> Result:
+    with open_job(comm, folder, resume=True) as job:
         with job.team.together():
-            plan = Plan.checked(e.iterations, e.tol, e.record_every, e.worst_of, e.reference, e.accuracy)
-            method = method_named(e.method, e.set or {})
-        problem, graph = build(e, job.team, launched=comm is not None)
-        result = job.run(problem, graph, method, plan, weights=e.weights, x0=None, progress=progress)
+            if not job.saved:
+                raise InputError(f"{folder} has no checkpoint. Start the run with `decopt run … --out {folder}`.")
+            if not job.saved["experiment"].get("data"):
+                raise InputError(f"{folder} was written from Python. Go on there, with solve(…, resume=True).")
+        keys = job.saved["experiment"] | {key: value for key, value in changes.items() if value is not None}
+        return job.run(_task(Experiment(**keys), job, launched=comm is not None), progress=progress)
+
+
+def _task(e: Experiment, job: Job, *, launched: bool) -> Task:
+    with job.team.together():
+        plan = Plan.checked(e.iterations, e.tol, e.record_every, e.worst_of, e.reference, e.accuracy)
+        method = method_named(e.method, e.set or {})
+    problem, graph = build(e, job.team, launched=launched)
+    keys = {}
+    if job.folder and graph:
         # Where it ran and where it went are left out, so that the file can be run again as it is.
-        keys = anchored(asdict(e), Path()) if job.folder else {}
-        job.save(result, keys | asdict(plan) | {"ranks": None, "out": None})
-    return result
+        keys = anchored(asdict(e), Path()) | asdict(plan) | {"agents": graph.n, "ranks": None, "out": None}
+    return Task(
+        problem=problem,
+        graph=graph,
+        method=method,
+        plan=plan,
+        weights=e.weights,
+        checkpoint_every=e.checkpoint_every,
+        experiment=keys,
+    )
 
 
 def build(e: Experiment, team: Team, *, launched: bool) -> tuple[Problem | None, Graph | None]:

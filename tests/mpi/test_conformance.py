@@ -1,10 +1,12 @@
 """Every method on 1, 3 and 6 real ranks: on a ring, a star and a complete graph of 6 agents."""
 
+import networkx as nx
 import plain
 import pytest
+from mpi4py import MPI
 
 from decopt import Problem, solve
-from decopt.methods.registry import METHODS
+from decopt.methods.registry import METHODS, method_named
 from decopt.testing import check_method
 
 
@@ -24,3 +26,23 @@ def test_the_same_crossing_and_counters_on_data(on_ranks, name, terms):
         assert (ranked.status, ranked.counters) == ("converged", alone.counters)
 
     on_ranks(3, body)
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_every_method_resumes_on_other_ranks(on_ranks, tmp_path, name):
+    folder = MPI.COMM_WORLD.bcast(str(tmp_path))
+    problem = Problem.from_data(*plain.sample("squared"), agents=7, l2=0.1)
+    method, graph = method_named(name, {"local_steps": 3} if name == "dcs" else {}), nx.gnm_random_graph(7, 12, seed=1)
+
+    def go_on(total):
+        def body(comm):
+            result = solve(problem, graph, method, iterations=total, comm=comm, out=folder, resume=True)
+            if comm.rank == 0:
+                whole = solve(problem, graph, method, iterations=total)
+                assert result.counters == whole.counters
+                assert abs(result.agent_x - whole.agent_x).max() < 1e-10
+
+        return body
+
+    for ranks, total in ((3, 7), (7, 11), (2, 14)):
+        on_ranks(ranks, go_on(total))

@@ -1,0 +1,37 @@
+"""`decopt doctor`"""
+
+import json
+from contextlib import suppress
+
+import click
+
+from decopt.cli.options import json_flag, ranks_option
+from decopt.cli.ranks import communicator
+from decopt.common.errors import InputError
+from decopt.engine.launch import launcher_command, under_launcher
+
+
+@click.command()
+@ranks_option
+@json_flag
+def doctor(ranks: int | None, as_json: bool) -> int:
+    """Report the MPI library, launcher, threads and hosts, and time a neighbour exchange.
+
+    Start it as you would start a job. Alone, it starts two ranks itself.
+    """
+    if ranks is None and not under_launcher():
+        with suppress(InputError):  # With no MPI, the report says so.
+            launcher_command(2)
+            ranks = 2
+    comm = communicator(ranks)
+
+    from decopt.engine.diagnosis import diagnose
+
+    found = diagnose(comm)
+    if comm is None or comm.Get_rank() == 0:
+        shown = found | {"hosts": ", ".join(f"{host} ({count})" for host, count in found["hosts"].items())}
+        lines = (
+            f"{key.replace('_', ' '):<22}{'not found' if value is None else value}" for key, value in shown.items()
+        )
+        click.echo(json.dumps(found, indent=2) if as_json else "\n".join(lines))
+    return int(not found.get("exchange_is_right", True))

@@ -1,0 +1,28 @@
+"""`decopt resume`"""
+
+from pathlib import Path
+
+import click
+
+from decopt.cli.options import json_flag, ranks_option
+from decopt.cli.ranks import communicator
+from decopt.cli.summary import shown
+from decopt.common.specs import literal
+
+
+@click.command()
+@click.argument("folder", metavar="DIR", type=Path)
+@click.option("--iterations", type=literal, metavar="K", help="The new total. Default: what the run was to do.")
+@click.option("--checkpoint-every", type=literal, metavar="SECONDS", help="Default: as before.")
+@ranks_option
+@json_flag
+def resume(
+    folder: Path, iterations: int | None, checkpoint_every: float | None, ranks: int | None, as_json: bool
+) -> int:
+    """Go on from a run folder's last checkpoint, on any number of ranks."""
+    comm = communicator(ranks)
+
+    from decopt.study.running import resume_experiment
+
+    changes = {"iterations": iterations, "checkpoint_every": checkpoint_every}
+    return shown(lambda: resume_experiment(folder, changes, comm, progress=True), comm, str(folder), as_json=as_json)

@@ -1,0 +1,134 @@
+"""Real Slurm, real hosts over TCP, and the container image."""
+
+import json
+import re
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+import rigs
+from rigs import NODES, must
+from shard_files import write_shards
+from support import DECOPT, MAIN_OPTIMUM, ROOT, execute, is_open_mpi, require_tools, wait_until
+
+JOB = "--data synthetic:rows=120,features=6 --l1 0.01"
+
+
+def on_a_rig(test):
+    return pytest.mark.slow(pytest.mark.root(pytest.mark.launches(test)))
+
+
+@pytest.fixture(scope="module")
+def slurm():
+    with rigs.slurm() as run:
+        yield run
+
+
+@on_a_rig
+def test_the_job_file_is_signalled_checkpoints_and_goes_on(slurm, cli, tmp_path):
+    job = JOB, "--iterations 150000"
+    number = slurm("sbatch --parsable --output log", ROOT / "scripts/run.sbatch", "run", *job, cwd=tmp_path).out.strip()
+    log = tmp_path / "log"
+    wait_until(lambda: log.exists() and "iteration 0/" in log.read_text(), limit=60)
+    slurm("scancel --batch --signal USR1", number)
+    wait_until(lambda: not slurm("squeue -h -j", number).out, limit=180, pause=1)
+    assert re.search(r"interrupted after.*requeueing.*max_iterations after 150,000", log.read_text(), re.S), (
+        log.read_text()
+    )
+    summary, whole = json.loads((tmp_path / "run/summary.json").read_text()), cli("run --agents 4 --json", *job).json()
+    assert (summary["ranks"], summary["counters"]) == (4, whole["counters"])
+    assert summary["x"] == pytest.approx(whole["x"], abs=1e-10)
+
+
+@on_a_rig
+@pytest.mark.parametrize("wrong", ["plain", "the other library's"])
+def test_the_wrong_srun_is_refused_with_the_cure(slurm, tmp_path, wrong):
+    right, other = ("pmix", "pmi2") if is_open_mpi() else ("pmi2", "pmix")
+    flag = "" if wrong == "plain" else f"--mpi={other}"
+    assert f"srun --mpi={right}" in slurm("srun -n 4", flag, DECOPT, "run", JOB, "--out run", cwd=tmp_path).refusal()
+    assert not list(tmp_path.iterdir())
+
+
+@on_a_rig
+def test_a_hostfile_run_over_tcp_matches_one_process(cli, tmp_path):
+    job = "run", JOB, "--agents 12 --topology torus --iterations 300 --json"
+    with rigs.three_hosts(tmp_path) as hosts:
+        launcher = hosts.mpiexec(ROOT / "hostfiles", 6, open_mpi=is_open_mpi())
+        assert execute(*launcher, DECOPT, "doctor --json").json()["hosts"] == dict.fromkeys(NODES, 2)
+        before = sum(map(hosts.bytes_from, NODES))
+        spread = execute(*launcher, DECOPT, *job).json()
+        assert sum(map(hosts.bytes_from, NODES)) - before > spread["between_ranks"]["bytes"] / 2
+    alone = cli(*job).json()
+    assert (spread["counters"], spread["x"]) == (alone["counters"], pytest.approx(alone["x"], abs=1e-10))
+
+
+@on_a_rig
+def test_each_host_sees_only_its_own_files(cli, tmp_path):
+    flags = "--missing mean --standardize --l2 0.1 --iterations 100 --json"
+    with rigs.three_hosts(tmp_path) as hosts:
+        write_shards(tmp_path / "node1", "csv", [0, 1])
+        pooled = write_shards(tmp_path / "node2", "csv", [2, 3])[1]
+        assert "site_2" not in must(hosts.shell, "node1 ls", tmp_path / "private")
+        launcher = hosts.mpiexec(ROOT / "hostfiles", 4, open_mpi=is_open_mpi())
+        spread = execute(*launcher, DECOPT, "run --data", tmp_path / "private/site_{agent}.csv", flags).json()
+    assert spread["x"] == pytest.approx(
+        cli("run --agents 4 --split contiguous --data", pooled, flags).json()["x"], abs=1e-10
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.root
+@pytest.mark.timeout(900)
+def test_the_image_builds_and_runs_the_main_job(tmp_path):
+    """With no container engine: buildah in a chroot, on a Debian base made from this machine's package sources."""
+    require_tools("buildah", "mmdebstrap")
+    sources = next(
+        (
+            file
+            for file in map(Path, ["/etc/apt/sources.list.d/debian.sources", "/etc/apt/sources.list"])
+            if file.exists()
+        ),
+        None,
+    )
+    if sys.version_info[:2] != (3, 11) or not sources or "bookworm" not in sources.read_text():
+        pytest.skip("the base image and its wheels are made for Debian 12 and its Python 3.11")
+    context, store = tmp_path / "context", f"--root {tmp_path}/store --runroot {tmp_path}/state --storage-driver vfs"
+    shutil.copytree(ROOT, context, ignore=shutil.ignore_patterns(".venv*", ".git", ".*_cache", "tests"))
+    wheels = "--dest", context / "docker/wheels"
+    must(Path(sys.executable), "-m pip download --quiet hatchling", [f"{ROOT}[mpich]"], *wheels, limit=400)
+    packages = "--include python3-venv,openssh-client,openssh-server"
+    must("mmdebstrap --quiet --variant apt", packages, "bookworm", tmp_path / "base.tar", sources, limit=500)
+    base = must("buildah", store, "from scratch").strip()
+    must("buildah", store, "add", base, tmp_path / "base.tar", "/")
+    must("buildah", store, "commit --rm", base, "localhost/base")
+    arguments = "--build-arg BASE=localhost/base --build-arg PIP_OPTIONS=--no-index"
+    with rigs.lone_host("image") as network:
+        buildah = f"nsenter --net=/run/netns/{network} buildah {store}"
+        must(
+            buildah,
+            "bud --pull-never --isolation chroot -t decopt -f docker/Dockerfile",
+            arguments,
+            ".",
+            cwd=context,
+            limit=500,
+        )
+        container = must(buildah, "from --pull-never localhost/decopt").strip()
+        command = json.loads(must(buildah, "inspect", container))["OCIv1"]["config"]["Cmd"]
+        inside = buildah, "run --isolation chroot", container, "--"
+        assert must(*inside, "id -u").strip() == "1000"
+        assert not must(*inside, "find /etc/ssh /cluster /home -name *key* -o -name id_*")
+        assert abs(execute(*inside, command, "--json").json()["objective"] - MAIN_OPTIMUM) < 1e-5
+        # The compose file's three roles, in one container: 127.0.0.2 is reached through SSH.
+        roles = "cluster keys; cluster node & node=$!; cluster run 127.0.0.2:2 doctor --json; kill $node"
+        finished = execute(*inside, "bash -c", [roles])
+        assert (finished.json()["ranks"], finished.err.count("Accepted publickey")) == (2, 2)
+
+
+def test_the_compose_file_fits_its_schema():
+    must(Path(sys.executable), "-m check_jsonschema --builtin-schema vendor.compose-spec", ROOT / "docker/compose.yaml")
+
+
+@pytest.mark.parametrize("name", ["scripts/run.pbs", "scripts/run.sbatch", "docker/cluster"])
+def test_the_job_files_are_valid_shell(name):
+    must("bash -n", ROOT / name)
