@@ -116,6 +116,8 @@ def _check_counters(method: Method) -> None:
     tally = run.stage.agents._tally
     counted = {"grad": tally.gradients + tally.subgradients, "prox": tally.proxes}
     fault = f"the functions got the calls {dict(calls)}, but {counted} were counted. Reach them only through `agents`."
+    takes_h = run.stage.agents.is_smooth or tally.proxes or tally.subgradients
+    _require(takes_h, method, "its needs allow an h, but it calls neither `prox` nor `subgrad`, and so ignores it.")
     _require(all(calls[name] == count for name, count in counted.items()), method, fault)
 
 
@@ -154,6 +156,8 @@ def _check_placement(method: Method, graph: str, comm: Any) -> None:
     if comm is None:
         others = [on_threads(ranks, outcome) for ranks in (3, n)]
     else:
+        if graph == _GRAPHS[0]:  # Rounds that do not match would hang real ranks.
+            on_threads(2, outcome)
         with team_of(comm) as team:
             others = [outcome(team)]
     for their_x, their_work, their_numbers in others:

@@ -114,6 +114,7 @@ def test_a_converged_run_stays_converged(tmp_path):
         ({"weights": "lazy-metropolis"}, "graph or its weights changed"),
         ({"method": "nids"}, "method = penalty-apg, not nids"),
         ({"method": decopt.PenaltyAPG(beta=9)}, "beta = .*, not 9"),
+        ({"x0": np.ones(5)}, "x0 changed"),
         ({"iterations": 5}, "iteration 10, past 5"),
         ({"reference": True}, "reference"),
     ],
@@ -139,6 +140,16 @@ def test_the_command_resumes_from_anywhere_and_notices_a_changed_file(cli, monke
     assert "no checkpoint" in cli("resume", tmp_path / "absent").refusal()
     assert not (tmp_path / "absent").exists()
     assert "--out" in cli(JOB, "--checkpoint-every 0.5").refusal()
+
+
+def test_a_run_follows_its_data_when_they_move(cli):
+    Path("old").mkdir()
+    Path("old/rows.csv").write_text("a,y\n1,2\n3,5\n4,4\n")
+    cli("run --data old/rows.csv --agents 3 --iterations 5 --out old/run")
+    Path("old").rename("new")
+    assert cli("resume new/run --iterations 8 --json").json()["iterations"] == 8
+    Path("new/rows.csv").rename("elsewhere.csv")
+    assert cli("resume new/run --iterations 9 --data elsewhere.csv --json").json()["iterations"] == 9
 
 
 def flip_a_bit(content):

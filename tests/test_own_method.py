@@ -50,6 +50,11 @@ def test_an_h_is_never_ignored_by_accident():
         solve(Problem.from_data(*plain.sample("squared"), agents=4, l1=0.1), "ring", Plain())
 
 
+def test_declaring_a_prox_and_never_taking_it_is_caught():
+    with pytest.raises(AssertionError, match="ignores it"):
+        check_method(type("Forgetful", (Plain,), {"needs": ("prox",)})())
+
+
 def test_numbers_and_vectors_share_a_round():
     class PushSum(Plain):
         def step(self, agents, state):
@@ -78,8 +83,17 @@ def honest(agents, state):
         (lambda self, a, s: State(honest(a, s) + 0.01 * len(self.memory), self.memory.append(1)), "saved state"),
         (lambda self, a, s: State(honest(a, s), [s.x]), "cannot be saved"),
         (lambda self, a, s: State(honest(a, s) - 0.1 * a._f.grad(s.x)), "were counted"),
+        (lambda self, a, s: State(a.mix(s.x) if a.ids[0] == 0 else s.x), "equally often"),
     ],
-    ids=["averages", "row positions", "local scalar", "hidden state", "list in state", "uncounted gradient"],
+    ids=[
+        "averages",
+        "row positions",
+        "local scalar",
+        "hidden state",
+        "list in state",
+        "uncounted gradient",
+        "uneven rounds",
+    ],
 )
 def test_each_kind_of_fault_is_caught(step, message):
     with pytest.raises(AssertionError, match=message):

@@ -6,7 +6,7 @@ import pytest
 from scipy import sparse
 from shard_files import write_shards
 
-from decopt import InputError, Problem, solve
+from decopt import Box, InputError, Problem, Smooth, solve
 from decopt.functions import reference
 
 
@@ -65,3 +65,16 @@ def test_accuracy_stops_at_the_very_first_crossing(method):
         "worst_gap"
     ]
     assert (result.status, result.iterations) == ("converged", np.argmax(gaps <= 1e-3 * gaps[0]))
+
+
+@pytest.mark.parametrize("method", ["nids", "admm"])
+def test_an_infeasible_point_does_not_meet_an_accuracy(method):
+    def functions(i):
+        return Smooth(lambda x: (x[0] - i) ** 2 / 2, lambda x: x - i, L=1, mu=1), Box(-1, 1) if i == 3 else None
+
+    result = solve(Problem.from_agents(functions, agents=6, dim=1), "ring", method, accuracy=1e-8, reference=31 / 12)
+    assert (result.status, result.x) == ("converged", pytest.approx([1], abs=1e-7))
+
+
+def test_a_reference_that_the_run_disproves_draws_a_note(cli):
+    assert "not the optimum" in cli("run --data iris --agents 3 --iterations 200 --reference 0.5").err

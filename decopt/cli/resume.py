@@ -14,15 +14,21 @@ from decopt.common.specs import literal
 @click.argument("folder", metavar="DIR", type=Path)
 @click.option("--iterations", type=literal, metavar="K", help="The new total. Default: what the run was to do.")
 @click.option("--checkpoint-every", type=literal, metavar="SECONDS", help="Default: as before.")
+@click.option("--data", metavar="FILE", help="Where the same data is now, if it has moved.")
 @ranks_option
 @json_flag
 def resume(
-    folder: Path, iterations: int | None, checkpoint_every: float | None, ranks: int | None, as_json: bool
+    folder: Path,
+    iterations: int | None,
+    checkpoint_every: float | None,
+    data: str | None,
+    ranks: int | None,
+    as_json: bool,
 ) -> int:
     """Go on from a run folder's last checkpoint, on any number of ranks."""
     comm = communicator(ranks)
 
     from decopt.study.running import resume_experiment
 
-    changes = {"iterations": iterations, "checkpoint_every": checkpoint_every}
+    changes = {"iterations": iterations, "checkpoint_every": checkpoint_every, "data": data}
     return shown(lambda: resume_experiment(folder, changes, comm, progress=True), comm, str(folder), as_json=as_json)

@@ -10,7 +10,7 @@ from decopt.common.types import Array
 from decopt.engine.agents import Tally
 from decopt.engine.driver import Position
 from decopt.engine.monitor import columns_of
-from decopt.engine.setup import Stage, gather_rows
+from decopt.engine.setup import Stage, gather_rows, require_alike
 from decopt.engine.state import split_state
 
 _SUMMED = ("gradients", "subgradients", "proxes", "inner_steps")
@@ -33,7 +33,12 @@ def signature(stage: Stage) -> dict[str, Any]:
     network = exchange.round(exchange.patch.values, np.sin((ids[:, None] + 1.0) ** 1.5), np.zeros((len(ids), 1)))
     exchange.seconds = seconds
     sizes = {key: stage.facts[key] for key in _SIZES}
-    return sizes | {"functions": gather_rows(stage, np.column_stack(functions)), "network": gather_rows(stage, network)}
+    start = gather_rows(stage, np.abs(stage.x0 - probe).sum(axis=1, keepdims=True))
+    return sizes | {
+        "start": start,
+        "functions": gather_rows(stage, np.column_stack(functions)),
+        "network": gather_rows(stage, network),
+    }
 
 
 def require_unchanged(saved: dict[str, Any], now: dict[str, Any]) -> None:
@@ -47,6 +52,7 @@ def require_unchanged(saved: dict[str, Any], now: dict[str, Any]) -> None:
     for key, what, slack in (
         ("network", "The graph or its weights", 1e-9),
         ("functions", "The data or the objective", 0),
+        ("start", "x0", 0),
     ):
         alike = saved[key].shape == now[key].shape and np.isclose(saved[key], now[key], 2e-12, slack, equal_nan=True)
         if not np.all(alike):
@@ -59,6 +65,7 @@ def capture(stage: Stage, position: Position) -> dict[str, Any]:
     team, agents = stage.team, stage.agents
     with team.together():
         rows, numbers = split_state(position.state)
+    require_alike(team, {"state": repr(numbers)}, "Its numbers must be the same on all ranks, and the rest be arrays.")
     counts = asdict(agents._tally)
     *totals, uncertified = team.sum(
         np.array([*(counts[key] for key in _SUMMED), agents._uncertified], dtype=np.float64)

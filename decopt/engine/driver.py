@@ -69,7 +69,7 @@ def drive(
     if not history or history[-1]["iteration"] < k == plan.iterations:
         record()
     status = plan.verdict(history) if history[-1]["iteration"] == k else None
-    wanted, due = plan.gap_wanted(history), min(plan.next_record(k), plan.iterations)
+    wanted, due = plan.wanted(history), min(plan.next_record(k), plan.iterations)
     stretch, stop, save, saved_at = 1, 0.0, 1.0, began
     while True:
         if hooks.save and (save or stop or status):
@@ -92,6 +92,6 @@ def drive(
         own = [len(hooks.signals), after - saved_at >= hooks.save_every, after - before]
         stop, save, slowest = team.max(np.array(own)).tolist()
         stretch = max(1, min(4 * stretch, int(count * min(_STRETCH_SECONDS, hooks.save_every) / max(slowest, 1e-9))))
-        if k == due or (wanted is not None and monitor.is_within(state.x, wanted)):
+        if k == due or (wanted is not None and monitor.is_within(state.x, *wanted)):
             record()
             status, due = plan.verdict(history), min(plan.next_record(k), plan.iterations)

@@ -52,8 +52,8 @@ def columns_of(history: list[Record]) -> dict[str, NDArray[Any]]:
 class Measurer(Protocol):
     def measure(self, iteration: int, x: Array) -> Record: ...
 
-    def is_within(self, x: Array, gap: float) -> bool:
-        """Whether the worst agent's gap is at most `gap`."""
+    def is_within(self, x: Array, gap: float, violation: float) -> bool:
+        """Whether the worst agent's gap and the mean's violation are at most these."""
         return False
 
 
@@ -65,7 +65,7 @@ class Monitor:
         #: Where in the sample the agent is that was last found to be the worst.
         self._suspect = 0
 
-    def is_within(self, x: Array, gap: float) -> bool:
+    def is_within(self, x: Array, gap: float, violation: float) -> bool:
         """Cheap enough for every iteration: as long as the last worst agent falls short, no other is looked at."""
         assert self._optimum is not None
         team, (f, h), n = self._stage.team, (self._stage.objective.f, self._stage.objective.h), self._stage.agents.n
@@ -77,7 +77,9 @@ class Monitor:
         points = team.sum(points)
         gaps = team.sum(f.totals(points) + h.totals(points)) / n - self._optimum
         self._suspect = int(gaps.argmax())
-        return bool(gaps.max() <= gap)
+        return bool(
+            gaps.max() <= gap and team.max(np.array([h.violation(team.sum(x.sum(axis=0)) / n)]))[0] <= violation
+        )
 
     def measure(self, iteration: int, x: Array) -> Record:
         stage, team, n = self._stage, self._stage.team, self._stage.agents.n

@@ -64,8 +64,11 @@ class Plan:
     def sample_size(self) -> int | None:
         return self.worst_of or (_WATCHED if self.accuracy else None)
 
-    def gap_wanted(self, history: list[Record]) -> float | None:
-        return None if self.accuracy is None else self.accuracy * history[0]["worst_gap"]
+    def wanted(self, history: list[Record]) -> tuple[float, float] | None:
+        """The worst gap and the violation that meet `accuracy`. Outside a constraint set, a gap alone says nothing."""
+        if self.accuracy is None:
+            return None
+        return self.accuracy * abs(history[0]["worst_gap"]), self.accuracy * max(1.0, history[0]["violation"])
 
     def next_record(self, k: int) -> int:
         """The first iteration after k on the history's grid, which does not depend on `iterations`."""
@@ -91,7 +94,7 @@ class Plan:
             return "diverged"
         if self.tol is not None and all(value <= self.tol for value in _residuals(last).values()):
             return "converged"
-        if (wanted := self.gap_wanted(history)) is not None and last["worst_gap"] <= wanted:
+        if (wanted := self.wanted(history)) and last["worst_gap"] <= wanted[0] and last["violation"] <= wanted[1]:
             return "converged"
         return "max_iterations" if last["iteration"] >= self.iterations else None
 
@@ -117,7 +120,7 @@ class Plan:
                 "is too long, so raise L or lower step_size."
             )
         if self.accuracy is not None:
-            return f"accuracy = {self.accuracy:g} was not reached, only {last['worst_gap'] / first['worst_gap']:.2g}."
+            return f"accuracy = {self.accuracy:g} was not reached, only {last['worst_gap'] / (first['worst_gap'] or 1):.2g}."
         if self.tol is not None:
             above = [f"{key} is {value:.2g}" for key, value in _residuals(last).items() if not value <= self.tol]
             apart = " If violation stays, the agents' constraint sets share no point." if last.get("violation") else ""

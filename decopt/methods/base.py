@@ -68,7 +68,9 @@ def name_of(method: Any) -> str:
 
 
 def settings_of(method: Any) -> dict[str, Any]:
-    return {item.name: getattr(method, item.name) for item in fields(method)} if is_dataclass(method) else {}
+    if is_dataclass(method):
+        return {item.name: getattr(method, item.name) for item in fields(method)}
+    return {name: value for name, value in getattr(method, "__dict__", {}).items() if not name.startswith("_")}
 
 
 def stable_step(agents: "Agents", method: Method) -> float:

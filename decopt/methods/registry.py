@@ -73,6 +73,8 @@ def method_named(name: str, settings: Mapping[str, Any]) -> Method:
     known = [item.name for item in fields(kind) if item.init] if is_dataclass(kind) else []
     # `step` is the name of the recurrence, but it is what people type.
     given = {"step_size" if key == "step" and "step_size" in known else key: value for key, value in settings.items()}
+    if given and not known:
+        raise InputError(f"{name} has no settings. They are a dataclass's annotated fields, as in `size: float = 0.1`.")
     for key in given:
         choice(f"{name} setting", key, known)
     try:

@@ -134,6 +134,7 @@ class _Run:
         name, settings = described(self.method)
         content = checkpoint.capture(self.stage, position) | {
             "experiment": self.task.experiment,
+            "folder": self.job.folder and os.path.abspath(self.job.folder.path),
             "plan": asdict(self.plan),
             "method": name,
             "settings": settings,
@@ -159,8 +160,18 @@ class _Run:
             status, position = drive(self.stage, self.method, self.plan, self.monitor, self.origin, hooks)
         return self._result(status, position, resumable=save is not None)
 
+    def _doubt_reference(self, history: list[Record]) -> None:
+        if self.reference:
+            least = min((record["gap"] for record in history if not record["violation"]), default=0.0)
+            if least < -max(self.reference["accuracy"] or 0.0, 1e-9 * abs(self.reference["value"]), 1e-12):
+                note(
+                    f"The objective went {-least:.2g} below the reference, so that is not the optimum, and the gaps "
+                    "are wrong."
+                )
+
     def _result(self, status: str, position: Position, *, resumable: bool) -> Result:
         stage, history, last = self.stage, position.history, position.history[-1]
+        self._doubt_reference(history)
         clock = np.array([record["seconds"] for record in history])
         notes, setup_seconds, clock = stage.team.broadcast([self.job.notes, self.setup_seconds, clock])
         advice = self.plan.advice(status, history)
@@ -208,7 +219,7 @@ def _as_saved(method: Any, plan: Plan, saved: dict[str, Any]) -> Method:
     if plan.reference != saved["plan"]["reference"]:
         raise InputError(f"The checkpoint has reference = {saved['plan']['reference']}, not {plan.reference}. {cure}")
     chosen = {key: value for key, value in saved["settings"].items() if key in given and given[key] is None}
-    return replace(method, **chosen) if chosen else method
+    return replace(method, **chosen) if chosen and hasattr(method, "__dataclass_fields__") else method
 
 
 def _reference(team: Team, problem: Problem | None, asked: bool | float) -> dict[str, Any] | None:

@@ -1,6 +1,7 @@
 """Running an experiment: rank 0 reads the data and builds the graph, and all ranks solve."""
 
 import os
+import re
 from dataclasses import asdict
 from itertools import count
 from pathlib import Path
@@ -39,8 +40,23 @@ def resume_experiment(folder: Path, changes: dict[str, Any], comm: Any, *, progr
                 raise InputError(f"{folder} has no checkpoint. Start the run with `decopt run … --out {folder}`.")
             if not job.saved["experiment"].get("data"):
                 raise InputError(f"{folder} was written from Python. Go on there, with solve(…, resume=True).")
-        keys = job.saved["experiment"] | {key: value for key, value in changes.items() if value is not None}
+        keys = _relocated(job.saved["experiment"], job.saved["folder"], folder) | {
+            key: value for key, value in changes.items() if value is not None
+        }
         return job.run(_task(Experiment(**keys), job, launched=comm is not None), progress=progress)
+
+
+def _relocated(keys: dict[str, Any], before: str, now: Path) -> dict[str, Any]:
+    """If the run folder has moved and a file is gone, it is looked for where it would be had it moved along."""
+
+    def located(value: Any) -> Any:
+        if not (isinstance(value, str) and os.path.isabs(value)):
+            return value
+        moved = os.path.abspath(now / os.path.relpath(value, before))
+        there = [os.path.exists(re.sub(r"(?<=\.py):\w+$|[^/]*\{agent.*", "", path)) for path in (value, moved)]
+        return moved if there == [False, True] else value
+
+    return keys | {key: located(keys[key]) for key in ("data", "topology", "weights", "method")}
 
 
 def _task(e: Experiment, job: Job, *, launched: bool) -> Task:

@@ -20,12 +20,14 @@ class _ThreadTeam(Team):
     def __init__(self, rank: int, barrier: threading.Barrier, table: list[Any]) -> None:
         self.rank, self.size, self._barrier, self._table = rank, barrier.parties, barrier, table
 
-    def everyones(self, value: Any) -> list[Any]:
-        self._table[self.rank] = value
+    def everyones(self, value: Any, *, is_round: bool = False) -> list[Any]:
+        self._table[self.rank] = value, is_round
         self._barrier.wait()
-        values = copy.deepcopy(self._table)
+        values, in_round = zip(*copy.deepcopy(self._table), strict=True)
         self._barrier.wait()
-        return values
+        if len(set(in_round)) > 1:
+            raise AssertionError("The method does not conform: all blocks of agents must call `mix` equally often.")
+        return list(values)
 
     def broadcast(self, value: Any) -> Any:
         return self.everyones(value)[0]
@@ -53,7 +55,7 @@ class _ThreadExchange(Exchange):
         self._wanted = np.argsort(np.concatenate(team.everyones(patch.ids)))[patch.received_ids]
 
     def stack(self, x: Array) -> Array:
-        return np.vstack([x, np.vstack(self._team.everyones(x))[self._wanted]])
+        return np.vstack([x, np.vstack(self._team.everyones(x, is_round=True))[self._wanted]])
 
 
 def on_threads(ranks: int, work: Callable[[Team], Any]) -> Any:

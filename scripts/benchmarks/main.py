@@ -1,0 +1,192 @@
+"""Runs the parts in turn, and prints each figure beside its target."""
+
+import json
+import os
+import platform
+import re
+import subprocess
+import sys
+from pathlib import Path
+from statistics import median
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+import process
+from work import CHECKED_AT
+
+from decopt.engine.launch import launcher_command
+
+HERE, PEERS = Path(__file__).parent, Path(os.environ["PEERS"])
+DECOPT = Path(sys.executable).with_name("decopt")
+MAIN_JOB = "run --data breast_cancer --standardize --loss logistic --l1 0.01 --l2 0.01 --topology ring"
+
+
+def output(*command: Any) -> Any:
+    return json.loads(subprocess.run(list(map(str, command)), stdout=subprocess.PIPE, check=True, timeout=900).stdout)
+
+
+def row(what: str, figures: str, value: float, relation: str = "", target: float = 0.0) -> None:
+    met = value <= target if relation == "≤" else value >= target
+    goal = f"{relation} {target:g}{'' if met else ', MISSED'}" if relation else ""
+    print(f"| {what} | {figures} | {value:.3g} | {goal} |", flush=True)
+
+
+def same(theirs: Any, ours: Any) -> None:
+    np.testing.assert_allclose(theirs, ours, rtol=0, atol=1e-12)
+
+
+def in_one_process() -> None:
+    for size, most, speedup, count in (
+        ("S", 1.5, 20, 1000),
+        ("M", 0.9, 60, 20),
+        ("L", 0.9, 2.3, 50),
+        ("a9a", 1.3, 0, 0),
+    ):
+        ours, plain = process.compare(size)
+        row(f"{size}: decopt / plain loop", f"{ours:,.1f} / {plain:,.1f} µs", ours / plain, "≤", most)
+        for peer in ("decent-bench", "tvopt") if count else ():
+            if (PEERS / peer / "ready").exists():
+                theirs = output(
+                    PEERS / peer / "bin/python",
+                    "-W",
+                    "ignore",
+                    HERE / "peers.py",
+                    peer,
+                    size,
+                    count // (4 if peer == "tvopt" else 1),
+                )
+                same(
+                    theirs["x"],
+                    process.extra(process.dense_case(size, intercept=peer == "tvopt")[0], CHECKED_AT).agent_x,
+                )
+                target = ("≥", speedup) if peer == "decent-bench" else ()
+                row(f"{size}: {peer} / decopt", f"{theirs['us']:,.0f} / {ours:,.1f} µs", theirs["us"] / ours, *target)
+    for size in ("S", "M", "L"):
+        seconds = process.extra(process.dense_case(size)[0], 10_000).seconds
+        figures = f"{seconds['monitor']:.3f} / {seconds['solve']:.3f} s"
+        row(f"{size}: monitoring, % of 10,000 iterations", figures, 100 * seconds["monitor"] / seconds["solve"], "≤", 5)
+
+
+def one_agent_each() -> None:
+    for ranks in (2, 16):
+        launcher = launcher_command(ranks)
+        found = output(*launcher, sys.executable, HERE / "on_ranks.py", "one-agent-each")
+        ours = found["ours"]
+        row(
+            f"{ranks} ranks: decopt / bare mpi4py",
+            f"{ours:,.1f} / {found['bare']:,.1f} µs",
+            ours / found["bare"],
+            "≤",
+            1.5,
+        )
+        if (peer := PEERS / f"disropt-{os.environ['DECOPT_MPI']}").joinpath("ready").exists():
+            theirs = output(
+                peer / "bin/mpiexec",
+                *launcher[1:],
+                peer / "bin/python",
+                "-W",
+                "ignore",
+                HERE / "peers.py",
+                "disropt",
+                "",
+                1000 // ranks,
+            )
+            same(theirs["x"], found["x"])
+            row(
+                f"{ranks} ranks: DISROPT / decopt",
+                f"{theirs['us']:,.0f} / {ours:,.1f} µs",
+                theirs["us"] / ours,
+                "≥",
+                75,
+            )
+
+
+def two_ranks() -> None:
+    for name, (one, two) in output(*launcher_command(2), sys.executable, HERE / "on_ranks.py", "scaling").items():
+        row(f"M on a shuffled {name}: 1 rank / 2 ranks", f"{one:,.0f} / {two:,.0f} µs", one / two, "≥", 1.7)
+
+
+def large(topology: str, agents: int) -> tuple[float, float, float]:
+    """Seconds of set-up, seconds of 100 iterations, and the peak in GB, of a whole `decopt run`."""
+    job = f"run --data synthetic:rows={5 * agents},features=10 --loss logistic --l2 0.01 --iterations 100 --json"
+    command = [DECOPT, *job.split(), "--topology", topology, "--agents", str(agents)]
+    code = "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
+    code += "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    text = subprocess.run([sys.executable, "-c", code, *command], capture_output=True, check=True, text=True).stdout
+    summary, peak = text.rstrip().rsplit("\n", 1)
+    seconds = json.loads(summary)["seconds"]
+    return seconds["setup"], seconds["solve"], int(peak) * (1 if sys.platform == "darwin" else 1024) / 1e9
+
+
+def many_agents() -> None:
+    for topology in ("ring", "torus", "random-regular"):
+        found = {agents: large(topology, agents) for agents in (10_000, 100_000, *[10**6] * (topology == "ring"))}
+        row(f"100,000 agents, {topology}: set-up in s", "", found[100_000][0], "≤", 30)
+        for agents in list(found)[1:]:
+            (setup, solve, peak), (setup_before, solve_before, peak_before) = found[agents], found[agents // 10]
+            row(f"{agents:,} agents, {topology}: peak in GB", "", peak, "≤", 2 if agents == 100_000 else 8)
+            what, now, before = (
+                f"{agents:,} / {agents // 10:,} agents, {topology}",
+                setup + solve,
+                setup_before + solve_before,
+            )
+            row(f"{what}: set-up and 100 iterations", f"{now:.1f} / {before:.2f} s", now / before, "≤", 15)
+            row(f"{what}: memory", f"{peak:.2f} / {peak_before:.2f} GB", peak / peak_before, "≤", 15)
+
+
+def until(word: str, *command: Any) -> float:
+    """Seconds until the command prints a line with this word."""
+    began = perf_counter()
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as started:
+        assert started.stdout
+        next(line for line in started.stdout if word in line)
+        took = perf_counter() - began
+        started.stdout.read()
+    return took
+
+
+def start_up() -> None:
+    row("`decopt --help` in s", "", median(until("Commands", DECOPT, "--help") for _ in range(9)), "≤", 0.3)
+    imports = "import numpy, scipy.sparse; from mpi4py import MPI; MPI.COMM_WORLD.Barrier(); print('ready', flush=True)"
+    reading = (
+        "import scipy.sparse, time; t = time.time(); from sklearn.datasets import load_breast_cancer as load; load(); "
+    )
+    times = [
+        (
+            until("iteration 0/", *launcher_command(16), DECOPT, *MAIN_JOB.split(), "--iterations", "1"),
+            until("ready", *launcher_command(16), sys.executable, "-c", imports),
+            output(sys.executable, "-c", reading + "print(time.time() - t)"),
+        )
+        for _ in range(5)
+    ]
+    ours, bare, read = map(median, zip(*times, strict=True))
+    row(
+        "16 ranks: first iteration / (imports + reading)",
+        f"{ours:.2f} / ({bare:.2f} + {read:.2f}) s",
+        ours / (bare + read),
+        "≤",
+        1.5,
+    )
+
+
+PARTS = {
+    "process": in_one_process,
+    "ranks": one_agent_each,
+    "scaling": two_ranks,
+    "size": many_agents,
+    "start": start_up,
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(PARTS):
+        sys.exit(f"Unknown part {unknown.pop()!r}. The parts are: {', '.join(PARTS)}.")
+    cpu = re.search(r"model name\s*: (.*)", info.read_text()) if (info := Path("/proc/cpuinfo")).exists() else None
+    data = "a9a" if os.environ.get("A9A") else "a drawn stand-in for a9a"
+    print(
+        f"{cpu[1] if cpu else platform.machine()}, {os.cpu_count()} cores; NumPy {np.__version__}; "
+        f"{os.environ['DECOPT_MPI']}; {data}\n"
+    )
+    print("| what | measured | result | target |\n| --- | --- | --- | --- |")
+    for name in sys.argv[1:] or PARTS:
+        PARTS[name]()
