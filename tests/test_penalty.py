@@ -85,8 +85,8 @@ def test_L_and_mu_are_the_extreme_curvatures(rows, features, keep):
 def test_worst_objective_is_sampled_on_a_large_network_unless_asked():
     ours, theirs = pair(n=200, rows=400)
     sampled, whole = (solve(ours, "ring", iterations=5, worst_of=size) for size in (None, 200))
-    assert (sampled.worst_of, whole.worst_of) == (32, 200)
-    assert sampled.worst_objective == pytest.approx(max(theirs.F(sampled.agent_x[j * 200 // 32]) for j in range(32)))
+    assert (sampled.worst_of, whole.worst_of) == (16, 200)
+    assert sampled.worst_objective == pytest.approx(max(theirs.F(sampled.agent_x[j * 200 // 16]) for j in range(16)))
     assert whole.worst_objective == pytest.approx(max(map(theirs.F, whole.agent_x)))
 
 
@@ -146,3 +146,23 @@ def test_history_is_log_spaced_or_regular():
 
 def test_the_public_names_all_exist():
     assert all(getattr(decopt, name).__doc__ for name in decopt.__all__)
+
+
+@pytest.mark.parametrize(("rows", "features"), [(53, 5), (700, 5), (53, 120)])
+@pytest.mark.parametrize("scale", [1, 1e3])
+def test_every_way_of_storing_rows_gives_the_same_numbers(monkeypatch, rows, features, scale):
+    """In groups too small for this data; and from a start so far out that e^z overflows."""
+    monkeypatch.setattr("decopt.functions.rows._CACHED_BYTES", 0)
+    monkeypatch.setattr("decopt.functions.rows._GROUP_BYTES", 900)
+    ours, theirs = pair(n=20, rows=rows, features=features, l2=0.1)
+    theirs.x0 = scale * np.random.default_rng(0).standard_normal(theirs.x0.shape)
+    result = solve(ours, "ring", iterations=9, x0=theirs.x0)
+    with np.errstate(over="ignore"):
+        expected = plain.penalty(theirs, plain.metropolis(nx.cycle_graph(20)), 9, accelerated=True, **result.settings)
+    assert_allclose(result.agent_x, expected, rtol=0, atol=1e-10)
+    assert result.worst_objective == pytest.approx(max(map(theirs.F, expected)), rel=1e-13)
+
+
+def test_a_tiny_logistic_loss_keeps_its_digits():
+    result = solve(Problem.from_data([[1.0], [-1.0]], [1, 0], agents=2), "ring", x0=[40.0], iterations=0)
+    assert result.objective == pytest.approx(np.exp(-40), rel=1e-12, abs=0)

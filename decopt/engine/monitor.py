@@ -18,7 +18,7 @@ Record = dict[str, Any]
 COUNTERS = ("rounds", "messages", "bytes", "gradients", "subgradients", "proxes", "inner_steps")
 PROX_ERRORS = ("prox_tolerance", "prox_gap", "prox_floor")
 #: The worst objective is over all agents up to this many, and over `SAMPLE` of them beyond.
-ALL_UP_TO, SAMPLE = 128, 32
+ALL_UP_TO, SAMPLE = 64, 16
 
 
 def sampled_agents(n: int, wanted: int | None) -> Indices:
@@ -86,12 +86,12 @@ class Monitor:
         f, h, tally = stage.objective.f, stage.objective.h, stage.agents._tally
         points = np.zeros((1 + len(self.sample), x.shape[1]))
         points[0] = x.sum(axis=0)
-        points[1 + self._sample_here] = x[self._rows_sampled]
+        points[1:][self._sample_here] = x.take(self._rows_sampled, axis=0)
         points = team.sum(points)
         points[0] /= n
         mean = points[0].copy()
         work = [tally.gradients, tally.subgradients, tally.proxes, tally.inner_steps]
-        if np.isfinite(mean).all():
+        if math.isfinite(mean.sum()):
             objectives = f.totals(points) + h.totals(points)
             own = float((f.values(x) + h.values(x)).sum())
             pull, slack = self._stationarity_terms(x, mean)
@@ -103,7 +103,7 @@ class Monitor:
         own, energy, *work = sums[:6].tolist()
         objectives, pull = sums[6 : 6 + len(points)] / n, sums[6 + len(points) :] / n
         apart = x - mean
-        farthest = math.sqrt(np.einsum("ij,ij->i", apart, apart).max())
+        farthest = math.sqrt(np.vecdot(apart, apart).max())
         disagreement, violation, slack = team.max(np.array([farthest, violation, slack])).tolist()
         messages_a_round = 2 * stage.facts["edges"]
         counts = [tally.rounds, tally.rounds * messages_a_round, 8 * tally.numbers * messages_a_round, *work]
@@ -124,9 +124,9 @@ class Monitor:
         """This rank's sum of (sub)gradients, and how far from `x` they were taken."""
         agents, f = self._stage.agents, self._stage.objective.f
         if not agents._h_differs:
-            return f.grad(np.tile(mean, (len(x), 1))).sum(axis=0), 0.0
+            return f.grad(mean[None].repeat(len(x), axis=0)).sum(axis=0), 0.0
         if agents._last_prox is None and agents._tally.subgradients:  # A method that takes no prox.
-            at = np.tile(mean, (len(x), 1))
+            at = mean[None].repeat(len(x), axis=0)
             return (f.grad(at) + self._stage.objective.h.subgrad(at)).sum(axis=0), 0.0
         if agents._last_prox is None:
             return np.full(len(mean), math.nan), 0.0
@@ -143,4 +143,4 @@ class Monitor:
         if h.count and not agents._h_differs:
             step = 1 / (agents.L or 1.0)
             pull = (mean - h.prox((mean - step * pull)[None], step)[0]) / step
-        return float(np.linalg.norm(pull))
+        return math.sqrt(pull @ pull)

@@ -74,7 +74,7 @@ class Plan:
         """The first iteration after k on the history's grid, which does not depend on `iterations`."""
         if self.record_every:
             return (k // self.record_every + 1) * self.record_every
-        per_decade = 100 if k >= 10_000 else 10 if self.tol is None else 50
+        per_decade = 100 if k >= 10_000 else 8 if self.tol is None else 50
         index = math.floor(per_decade * math.log10(max(k, 1)))
         while (following := round(10 ** (index / per_decade))) <= k:
             index += 1
@@ -120,7 +120,8 @@ class Plan:
                 "is too long, so raise L or lower step_size."
             )
         if self.accuracy is not None:
-            return f"accuracy = {self.accuracy:g} was not reached, only {last['worst_gap'] / (first['worst_gap'] or 1):.2g}."
+            reached = last["worst_gap"] / (first["worst_gap"] or 1)
+            return f"accuracy = {self.accuracy:g} was not reached, only {reached:.2g}."
         if self.tol is not None:
             above = [f"{key} is {value:.2g}" for key, value in _residuals(last).items() if not value <= self.tol]
             apart = " If violation stays, the agents' constraint sets share no point." if last.get("violation") else ""

@@ -12,7 +12,7 @@ import numpy as np
 from decopt.common.checks import real
 from decopt.common.types import Array, Step
 from decopt.functions.parts import ROUNDING, Approximation, InnerSolver, NonsmoothPart
-from decopt.functions.rows import Rows
+from decopt.functions.rows import Rows, beside, weighted_sums
 from decopt.functions.terms import Term, length, per_coordinate
 
 
@@ -54,7 +54,7 @@ class LossRows(Piece):
     def totals(self, points: Array) -> Array:
         result = np.zeros(len(points))
         for part, z in self._rows.at(points):
-            result += self._weights[part] @ _support(z - self.c.ravel()[part, None], *self._slopes)
+            result += weighted_sums(_support(z - beside(z, self.c.ravel()[part]), *self._slopes), self._weights[part])
         return result
 
 

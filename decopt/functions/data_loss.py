@@ -1,11 +1,15 @@
 """f_i(x) = weight · Σ_{rows j of i} loss(a_jᵀx, b_j) + ½ Σ_c ridge_c x_c², for a block of agents."""
 
+import math
+
 import numpy as np
 
 from decopt.common.types import Array, Indices, Matrix
-from decopt.functions.losses import SmoothLoss, Squared
+from decopt.functions.losses import Logistic, SmoothLoss, Squared
 from decopt.functions.parts import SmoothPart
-from decopt.functions.rows import DenseRows, Layout, Rows, SparseRows
+from decopt.functions.rows import DenseRows, Layout, Rows, SparseRows, beside, weighted_sums
+
+_FACTORS = 16
 
 
 class Ridge(SmoothPart):
@@ -31,28 +35,49 @@ class Ridge(SmoothPart):
 class DataLoss(SmoothPart):
     def __init__(self, rows: Rows, targets: Array, loss: SmoothLoss, weight: float, ridge: Array) -> None:
         self.count = rows.agents
-        self._rows, self._loss, self._ridge = rows, loss, Ridge(ridge, rows.agents)
+        self._rows, self._loss, self._weight = rows, loss, weight
+        regulariser = Ridge(ridge, rows.agents)
+        self._ridge = regulariser if ridge.any() else None
         self._targets = rows.in_slots(targets)
         self._weights = rows.in_slots(np.full(len(targets), weight))
+        self._padding_loss = math.log(2) * (rows.slots - len(targets))
+        self._minus_weights = -self._weights
         flattest, steepest = loss.curvature
         least, greatest = rows.gram_ranges(lower=flattest > 0)
-        self.L = weight * steepest * greatest + self._ridge.L
-        self.mu = weight * flattest * least + self._ridge.mu
+        self.L = weight * steepest * greatest + regulariser.L
+        self.mu = weight * flattest * least + regulariser.mu
 
     def values(self, x: Array) -> Array:
-        losses = self._loss.value(self._rows.forward(x), self._targets)
-        return self._rows.sum_by_agent(losses * self._weights) + self._ridge.values(x)
+        losses = self._rows.sum_by_agent(self._loss.value(self._rows.forward(x), self._targets) * self._weights)
+        return losses + self._ridge.values(x) if self._ridge else losses
 
     def totals(self, points: Array) -> Array:
-        result = self._ridge.totals(points)
+        result = self._ridge.totals(points) if self._ridge else np.zeros(len(points))
+        if isinstance(self._loss, Logistic) and (quick := self._logistic_totals(points)) is not None:
+            return result + quick
         for part, z in self._rows.at(points):
-            result += self._weights[part] @ self._loss.value(z, self._targets[part, None])
+            result += weighted_sums(self._loss.value(z, beside(z, self._targets[part])), self._weights[part])
         return result
 
+    def _logistic_totals(self, points: Array) -> Array | None:
+        """Σ log(1 + e^(−z)) with one logarithm for many rows, as that of their product; None where that is unsound."""
+        total = np.zeros(len(points))
+        for _, z in self._rows.at(-points):
+            np.exp(z, z)
+            z += 1.0
+            whole = len(z) - len(z) % _FACTORS
+            for factors in (z[:whole].reshape(_FACTORS, -1, *z.shape[1:]), z[whole:, None]):
+                if factors.size:
+                    total += np.log(np.multiply.reduce(factors)).sum(axis=(0, 2))
+        total -= self._padding_loss
+        # A product may overflow; and each row's loss is right only to 1e-16, which a tiny total cannot bear.
+        sound = all(1e-2 * self._rows.slots < each < math.inf for each in total.tolist())
+        return self._weight * total if sound else None
+
     def grad(self, x: Array) -> Array:
-        rows = self._rows
-        result = self._ridge.grad(x)
-        result -= rows.adjoint(self._loss.descent(rows.forward(x), self._targets, self._weights))
+        result = self._rows.pulled_back(x, self._loss.descent, self._targets, self._minus_weights)
+        if self._ridge:
+            result += self._ridge.grad(x)
         return result
 
 
@@ -61,11 +86,11 @@ class GramLoss(DataLoss):
 
     def __init__(self, rows: DenseRows, targets: Array, weight: float, ridge: Array) -> None:
         super().__init__(rows, targets, Squared(), weight, ridge)
-        self._hessians = weight * (rows.blocks.swapaxes(1, 2) @ rows.blocks) + np.diag(ridge)
+        self._hessians = weight * (rows.blocks.mT @ rows.blocks) + np.diag(ridge)
         self._offsets = weight * rows.adjoint(self._targets)
 
     def grad(self, x: Array) -> Array:
-        result = np.matmul(self._hessians, x[:, :, None])[:, :, 0]
+        result = np.matvec(self._hessians, x)
         result -= self._offsets
         return result
 

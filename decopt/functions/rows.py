@@ -5,7 +5,7 @@ ones hold rows of zeros.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,13 @@ from scipy import sparse
 
 from decopt.common.types import Array, Indices, Matrix
 from decopt.functions.norms import DENSE_SIDE, gram_range, squared_norm
+
+Slopes = Callable[[Array, Array, Array], Array]
+
+# Sizes at which the quickest way changes, as measured by scripts/benchmark.
+_LONG_ROW = 100
+_CACHED_BYTES, _GROUP_BYTES = 2**24, 2**21
+_PRODUCTS_AT_ONCE = 2**16
 
 
 class Layout(NamedTuple):
@@ -34,21 +41,20 @@ class Rows(ABC):
         self.agents, self.dim = len(counts), dim
         slots_each = counts if width is None else np.full(self.agents, width)
         self._starts = np.concatenate([[0], np.cumsum(slots_each)])
-        self._owner = np.repeat(np.arange(self.agents), slots_each)
-        padding_before = self._starts[:-1] - (np.cumsum(counts) - counts)
-        self._slot_of_row = np.arange(counts.sum()) + np.repeat(padding_before, counts)
-        self.slots = len(self._owner)
-
-    #: All slots as one matrix of `dim` columns.
-    stacked: Matrix
+        self._slot_of_row = np.arange(counts.sum()) + np.repeat(
+            self._starts[:-1] - (np.cumsum(counts) - counts), counts
+        )
+        self.slots = int(self._starts[-1])
 
     def in_slots(self, per_row: Array) -> Array:
+        if len(per_row) == self.slots:
+            return np.ascontiguousarray(per_row)
         result = np.zeros((self.slots, *per_row.shape[1:]))
         result[self._slot_of_row] = per_row
         return result
 
-    def sum_by_agent(self, per_slot: Array) -> Array:
-        return np.bincount(self._owner, per_slot, self.agents).astype(np.float64, copy=False)
+    @abstractmethod
+    def sum_by_agent(self, per_slot: Array) -> Array: ...
 
     @abstractmethod
     def forward(self, x: Array) -> Array:
@@ -58,19 +64,25 @@ class Rows(ABC):
     def adjoint(self, per_slot: Array) -> Array:
         """A_iᵀ z_i, as one row an agent."""
 
+    def pulled_back(self, x: Array, slopes: Slopes, b: Array, weight: Array) -> Array:
+        """A_iᵀ slopes(A_i x_i, b, weight)"""
+        return self.adjoint(slopes(self.forward(x), b, weight))
+
+    @abstractmethod
     def at(self, points: Array) -> Iterator[tuple[slice, Array]]:
-        """Each row times each point, a few slots at a time so as to stay within the cache."""
-        columns = np.ascontiguousarray(points.T)
-        at_once = max(256, 2**16 // len(points))
-        for start in range(0, self.slots, at_once):
-            part = slice(start, start + at_once)
-            yield part, self.stacked[part] @ columns
+        """Each row times each point, a few slots at a time so as to stay within the cache.
+
+        The products have the shape (g, points, m), for g·m slots.
+        """
+
+    @abstractmethod
+    def block(self, agent: int) -> Matrix: ...
 
     def gram_ranges(self, *, lower: bool) -> tuple[Array, Array]:
         """Bounds on the least and the greatest eigenvalue of each A_iᵀA_i; the first is 0 unless `lower`."""
         least, greatest = np.zeros(self.agents), np.zeros(self.agents)
         for agent in range(self.agents):
-            block = self.stacked[self._starts[agent] : self._starts[agent + 1]]
+            block = self.block(agent)
             if min(block.shape) > DENSE_SIDE:
                 greatest[agent] = squared_norm(block)
             elif block.shape[0]:
@@ -78,24 +90,70 @@ class Rows(ABC):
         return least * lower, greatest
 
 
+def _runs(count: int, length: int) -> list[slice]:
+    return [slice(start, min(count, start + max(1, length))) for start in range(0, count, max(1, length))]
+
+
+def _stacked_at(stacked: Matrix, points: Array) -> Iterator[tuple[slice, Array]]:
+    columns = np.ascontiguousarray(points.T)
+    for part in _runs(stacked.shape[0], max(256, _PRODUCTS_AT_ONCE // len(points))):
+        yield part, (stacked[part] @ columns)[:, :, None]
+
+
 class DenseRows(Rows):
-    """One three-dimensional array, multiplied by batched BLAS."""
+    """One three-dimensional array, multiplied by batched BLAS.
+
+    Long rows are stored row by row, and each is a dot product. Short ones are stored by column, for which
+    BLAS's matrix–vector product is quicker. Data too large for the cache is taken a group of agents at a time,
+    so that the gradient's second product finds it still there.
+    """
 
     def __init__(self, matrix: Matrix, counts: Indices, width: int) -> None:
         super().__init__(counts, matrix.shape[1], width)
-        self.stacked = self.in_slots(matrix.toarray() if sparse.issparse(matrix) else matrix)
-        self.blocks = self.stacked.reshape(self.agents, width, self.dim)
+        self._width, self._by_row = width, self.dim >= _LONG_ROW
+        blocks = self.in_slots(matrix.toarray() if sparse.issparse(matrix) else matrix).reshape(-1, width, self.dim)
+        self.blocks = blocks if self._by_row else np.ascontiguousarray(blocks.mT).mT
+        at_once = _GROUP_BYTES // blocks[0].nbytes if blocks.nbytes > _CACHED_BYTES else self.agents
+        self._groups = [(run, self._slots_of(run), self.blocks[run]) for run in _runs(self.agents, at_once)]
+
+    def _slots_of(self, agents: slice) -> slice:
+        return slice(agents.start * self._width, agents.stop * self._width)
+
+    def sum_by_agent(self, per_slot: Array) -> Array:
+        return per_slot.reshape(self.agents, -1).sum(axis=1)
+
+    def _forward(self, blocks: Array, x: Array) -> Array:
+        return (np.vecdot(blocks, x[:, None]) if self._by_row else np.matvec(blocks, x)).ravel()
 
     def forward(self, x: Array) -> Array:
-        return np.matmul(self.blocks, x[:, :, None]).ravel()
+        return self._forward(self.blocks, x)
 
     def adjoint(self, per_slot: Array) -> Array:
-        return np.matmul(per_slot.reshape(self.agents, 1, -1), self.blocks)[:, 0]
+        return np.vecmat(per_slot.reshape(self.agents, -1), self.blocks)
+
+    def pulled_back(self, x: Array, slopes: Slopes, b: Array, weight: Array) -> Array:
+        if len(self._groups) == 1:
+            return self.adjoint(slopes(self._forward(self.blocks, x), b, weight))
+        result = np.empty(x.shape)
+        for run, slots, blocks in self._groups:
+            z = slopes(self._forward(blocks, x[run]), b[slots], weight[slots])
+            np.vecmat(z.reshape(len(blocks), -1), blocks, out=result[run])
+        return result
+
+    def at(self, points: Array) -> Iterator[tuple[slice, Array]]:
+        if self._by_row:
+            yield from _stacked_at(self.blocks.reshape(-1, self.dim), points)
+            return
+        for run in _runs(self.agents, _PRODUCTS_AT_ONCE // (len(points) * self._width)):
+            yield self._slots_of(run), points @ self.blocks[run].mT
+
+    def block(self, agent: int) -> Matrix:
+        return self.blocks[agent]
 
     def gram_ranges(self, *, lower: bool) -> tuple[Array, Array]:
         if min(self.blocks.shape[1:]) > DENSE_SIDE:
             return super().gram_ranges(lower=lower)
-        least, greatest = gram_range(self.blocks)
+        least, greatest = map(np.concatenate, zip(*(gram_range(blocks) for _, _, blocks in self._groups), strict=True))
         return least * lower, greatest
 
 
@@ -105,21 +163,43 @@ class SparseRows(Rows):
     def __init__(self, matrix: Matrix, counts: Indices, width: int | None = None) -> None:
         super().__init__(counts, matrix.shape[1], width)
         matrix = sparse.csr_array(matrix)
+        self._owner = np.repeat(np.arange(self.agents), np.diff(self._starts))
         lengths = np.zeros(self.slots, dtype=np.int64)
         lengths[self._slot_of_row] = np.diff(matrix.indptr)
         index = np.int32 if max(self.agents * self.dim, matrix.nnz) < 2**31 else np.int64
         indptr = np.concatenate([[0], np.cumsum(lengths)]).astype(index)
         columns = matrix.indices.astype(index, copy=False)
         shifted = columns + np.repeat((self._owner * self.dim).astype(index), lengths)
-        self.stacked = sparse.csr_array((matrix.data, columns, indptr), shape=(self.slots, self.dim))
+        self._stacked = sparse.csr_array((matrix.data, columns, indptr), shape=(self.slots, self.dim))
         self._diagonal = sparse.csr_array((matrix.data, shifted, indptr), shape=(self.slots, self.agents * self.dim))
         self._transposed = self._diagonal.T
+
+    def sum_by_agent(self, per_slot: Array) -> Array:
+        return np.bincount(self._owner, per_slot, self.agents).astype(np.float64, copy=False)
 
     def forward(self, x: Array) -> Array:
         return self._diagonal @ x.ravel()
 
     def adjoint(self, per_slot: Array) -> Array:
         return (self._transposed @ per_slot).reshape(self.agents, self.dim)
+
+    def at(self, points: Array) -> Iterator[tuple[slice, Array]]:
+        if 0 < self.slots * len(points) <= 16 * _PRODUCTS_AT_ONCE:  # Slicing a sparse matrix copies it.
+            return iter([(slice(None), (self._stacked @ np.ascontiguousarray(points.T))[:, :, None])])
+        return _stacked_at(self._stacked, points)
+
+    def block(self, agent: int) -> Matrix:
+        return self._stacked[self._starts[agent] : self._starts[agent + 1]]
+
+
+def beside(z: Array, per_slot: Array) -> Array:
+    """Numbers for the slots of one of `Rows.at`'s products, shaped to broadcast against it."""
+    return per_slot.reshape(len(z), 1, -1)
+
+
+def weighted_sums(z: Array, weights: Array) -> Array:
+    """For each point, the weighted sum over the slots of such a product."""
+    return np.einsum("gpm,gm->p", z, weights.reshape(len(z), -1))
 
 
 def stored(matrix: Matrix) -> int:

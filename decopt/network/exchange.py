@@ -84,8 +84,8 @@ class Exchange:
         at_once = max(1, _NUMBERS_AT_ONCE // x.shape[1])
         for start in range(0, len(weights), at_once):
             part = slice(start, start + at_once)
-            difference = stacked[near[part]] - stacked[far[part]]
-            total += float(weights[part] @ np.einsum("ij,ij->i", difference, difference))
+            difference = stacked.take(near[part], axis=0) - stacked.take(far[part], axis=0)
+            total += float(weights[part] @ np.vecdot(difference, difference))
         return total / 2
 
     def close(self) -> None:

@@ -93,7 +93,7 @@ class Experiment:
     )
     accuracy: float | None = _key(float, "E", "Stop once the worst agent's gap is E times the gap at the start.")
     record_every: int | None = _key(int, "K", "Record history every K iterations. Default: log-spaced.")
-    worst_of: int | None = _key(int, "M", "Take worst_objective over M agents. Default: all up to 128, else 32.")
+    worst_of: int | None = _key(int, "M", "Take worst_objective over M agents. Default: all up to 64, else 16.")
     ranks: int | None = _key(int, "R", "Start R MPI ranks on this machine.")
     checkpoint_every: float | None = _key(float, "SECONDS", "Between checkpoints in the run folder. Default: 300.")
     out: str | None = _key(str, "DIR", "Write the run folder here.")

@@ -48,7 +48,7 @@ def solve(
         accuracy: Stop at the first iteration where the worst agent's gap is at most this times the gap at x0.
         comm: An MPI intracommunicator, all of whose ranks call `solve`; None runs in this process.
         record_every: Record the history at multiples of this, and not at log-spaced iterations.
-        worst_of: Over how many agents `worst_objective` is taken: by default all up to 128, else 32.
+        worst_of: Over how many agents `worst_objective` is taken: by default all up to 64, else 16.
         out: A folder to write the run to.
         overwrite: Whether a run that is already in `out` may be replaced.
         checkpoint_every: Seconds between checkpoints in `out`; 300 by default.

@@ -80,7 +80,8 @@ def one_agent_each() -> None:
             "≤",
             1.5,
         )
-        if (peer := PEERS / f"disropt-{os.environ['DECOPT_MPI']}").joinpath("ready").exists():
+        peer = PEERS / f"disropt-{os.environ['DECOPT_MPI']}"
+        for form in ("norm", "quadratic form") if (peer / "ready").exists() else ():
             theirs = output(
                 peer / "bin/mpiexec",
                 *launcher[1:],
@@ -89,17 +90,12 @@ def one_agent_each() -> None:
                 "ignore",
                 HERE / "peers.py",
                 "disropt",
-                "",
-                1000 // ranks,
+                form,
+                2000 // ranks,
             )
             same(theirs["x"], found["x"])
-            row(
-                f"{ranks} ranks: DISROPT / decopt",
-                f"{theirs['us']:,.0f} / {ours:,.1f} µs",
-                theirs["us"] / ours,
-                "≥",
-                75,
-            )
+            figures = f"{theirs['us']:,.0f} / {ours:,.1f} µs"
+            row(f"{ranks} ranks: DISROPT with a {form} / decopt", figures, theirs["us"] / ours, "≥", 75)
 
 
 def two_ranks() -> None:

@@ -59,11 +59,11 @@ def tvopt(size: str, iterations: int) -> None:
     )
 
 
-def disropt(_size: str, iterations: int) -> None:
-    """Least squares as a quadratic form, the quickest way that it offers."""
+def disropt(form: str, iterations: int) -> None:
+    """Least squares as a user would write it, or as a precomputed quadratic form, which is quicker."""
     from disropt.agents import Agent
     from disropt.algorithms import SubgradientMethod
-    from disropt.functions import QuadraticForm, Variable
+    from disropt.functions import QuadraticForm, SquaredNorm, Variable
     from disropt.problems import Problem
     from mpi4py import MPI
 
@@ -72,7 +72,10 @@ def disropt(_size: str, iterations: int) -> None:
     row = ring_weights(comm.size)[comm.rank]
     neighbours = [int(j) for j in np.flatnonzero(row) if j != comm.rank]
     agent = Agent(in_neighbors=neighbours, out_neighbors=neighbours, in_weights=row.tolist())
-    agent.set_problem(Problem(QuadraticForm(Variable(20), A.T @ A / 100, -(A.T @ b)[:, None] / 50)))
+    if form == "norm":  # Its M @ x means Mᵀx.
+        agent.set_problem(Problem(SquaredNorm((A.T / 10) @ Variable(20) - b[:, None] / 10)))
+    else:
+        agent.set_problem(Problem(QuadraticForm(Variable(20), A.T @ A / 100, -(A.T @ b)[:, None] / 50)))
 
     def run(count: int) -> Any:
         comm.Barrier()

@@ -12,7 +12,7 @@ from work import CHECKED_AT, SIZES, STEP, blocks, microseconds, ring_weights
 import decopt
 
 #: Of each timed run of ours and of the plain loop.
-ITERATIONS = {"S": 10_000, "M": 3000, "L": 1000, "a9a": 3000}
+ITERATIONS = {"S": 10_000, "M": 5000, "L": 1000, "a9a": 3000}
 
 
 def plain_extra(W: Any, grad: Callable[[Any], Any], shape: tuple[int, int]) -> Callable[[int], Any]:
