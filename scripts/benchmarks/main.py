@@ -45,7 +45,9 @@ def in_one_process() -> None:
     ):
         ours, plain = process.compare(size)
         row(f"{size}: decopt / plain loop", f"{ours:,.1f} / {plain:,.1f} µs", ours / plain, "≤", most)
-        for peer in ("decent-bench", "tvopt") if count else ():
+        for peer in {"a9a": (), "L": ("decent-bench",)}.get(
+            size, ("decent-bench", "tvopt")
+        ):  # tvopt runs out of memory on L.
             if (PEERS / peer / "ready").exists():
                 theirs = output(
                     PEERS / peer / "bin/python",
