@@ -15,7 +15,6 @@ _HOMES = {
     "engine.agents": ("Agents",),
     "engine.launch": ("world",),
     "engine.problem": ("Problem",),
-    "engine.result": ("Result",),
     "functions.box_support": ("TotalVariation",),
     "functions.own": ("Nonsmooth", "Smooth"),
     "functions.regularisers": ("ElasticNet", "GroupLasso", "L1", "L2Norm"),
@@ -37,6 +36,8 @@ _HOMES = {
     "methods.subgradient": ("Subgradient",),
     "network.topologies": ("topology",),
     "study.constrained": ("ConstrainedResult", "solve_constrained"),
+    "study.loading": ("load_run", "load_study"),
+    "study.result": ("Result",),
     "study.solving": ("solve",),
 }
 __all__ = sorted(name for names in _HOMES.values() for name in names)
@@ -48,7 +49,6 @@ if TYPE_CHECKING:
     from decopt.engine.agents import Agents as Agents
     from decopt.engine.launch import world as world
     from decopt.engine.problem import Problem as Problem
-    from decopt.engine.result import Result as Result
     from decopt.functions.box_support import TotalVariation as TotalVariation
     from decopt.functions.own import Nonsmooth as Nonsmooth
     from decopt.functions.own import Smooth as Smooth
@@ -80,6 +80,9 @@ if TYPE_CHECKING:
     from decopt.network.topologies import topology as topology
     from decopt.study.constrained import ConstrainedResult as ConstrainedResult
     from decopt.study.constrained import solve_constrained as solve_constrained
+    from decopt.study.loading import load_run as load_run
+    from decopt.study.loading import load_study as load_study
+    from decopt.study.result import Result as Result
     from decopt.study.solving import solve as solve
 
 

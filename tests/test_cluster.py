@@ -12,6 +12,8 @@ from rigs import NODES, must
 from shard_files import write_shards
 from support import DECOPT, MAIN_OPTIMUM, ROOT, execute, is_open_mpi, require_tools, wait_until
 
+from decopt import load_study
+
 JOB = "--data synthetic:rows=120,features=6 --l1 0.01"
 
 
@@ -129,6 +131,18 @@ def test_the_compose_file_fits_its_schema():
     must(Path(sys.executable), "-m check_jsonschema --builtin-schema vendor.compose-spec", ROOT / "docker/compose.yaml")
 
 
-@pytest.mark.parametrize("name", ["scripts/run.pbs", "scripts/run.sbatch", "docker/cluster"])
+@pytest.mark.parametrize("name", ["scripts/run.pbs", "scripts/run.sbatch", "scripts/sweep.sbatch", "docker/cluster"])
 def test_the_job_files_are_valid_shell(name):
     must("bash -n", ROOT / name)
+
+
+@pytest.mark.slow
+@pytest.mark.root
+def test_a_study_as_a_job_array_gives_the_same_table(slurm, cli, tmp_path):
+    study = ROOT / "examples/study.toml"
+    assert slurm("sbatch --wait", ROOT / "scripts/sweep.sbatch", study, "array", cwd=tmp_path, limit=200).status == 0
+    assert ["18 computed" in log.read_text() for log in tmp_path.glob("slurm-*.out")] == [True] * 3
+    cli("sweep --out whole", study)
+    array, whole = (load_study(name).drop(columns="seconds") for name in ("array", "whole"))
+    assert array.equals(whole) and set(whole["status"]) == {"converged"}
+    assert (tmp_path / "array/report.html").exists()

@@ -10,6 +10,11 @@ from decopt import Box, InputError, Problem, Smooth, solve
 from decopt.functions import reference
 
 
+@pytest.fixture(autouse=True)
+def no_remembered_optimum(monkeypatch):
+    monkeypatch.setattr("decopt.engine.pooled._LAST_REFERENCE", {})
+
+
 @pytest.mark.parametrize("loss", ["logistic", "squared", "huber", "hinge", "absolute", "quantile:tau=0.8"])
 @pytest.mark.parametrize(
     "terms",

@@ -8,8 +8,10 @@ import click
 import decopt
 from decopt.cli.doctor import doctor
 from decopt.cli.methods import methods
+from decopt.cli.report import report
 from decopt.cli.resume import resume
 from decopt.cli.run import run
+from decopt.cli.sweep import sweep
 from decopt.cli.topology import topology
 from decopt.cli.verify import verify
 from decopt.common.errors import InputError, notes_to
@@ -19,7 +21,7 @@ from decopt.engine.signals import hold_early_requests
 
 
 @click.group(
-    commands=[run, resume, topology, methods, verify, doctor],
+    commands=[run, resume, sweep, report, topology, methods, verify, doctor],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(decopt.__version__, prog_name="decopt")
@@ -45,7 +47,7 @@ def run_command(arguments: list[str]) -> int:
         return _refuse(f"{error.format_message()} See --help.")
     except MemoryError:
         return _refuse("This machine ran out of memory. Use fewer agents or less data, or more machines.")
-    except click.Abort:
+    except click.Abort:  # Ctrl-C
         return 130
 
 

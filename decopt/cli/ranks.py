@@ -12,7 +12,7 @@ import click
 
 from decopt.common.checks import whole
 from decopt.common.errors import InputError
-from decopt.engine.launch import launcher_command, world
+from decopt.engine.launch import end_with_parent, launcher_command, world
 
 
 def communicator(ranks: int | None) -> Any:
@@ -47,7 +47,7 @@ def _supervise(command: list[str], environment: dict[str, str]) -> int:
     standard output. A second request does end the job at once.
     """
     launcher = subprocess.Popen(
-        command, env=environment, stdin=subprocess.DEVNULL, start_new_session=True, preexec_fn=_end_with_parent
+        command, env=environment, stdin=subprocess.DEVNULL, start_new_session=True, preexec_fn=end_with_parent
     )
     first: list[float] = []
 
@@ -60,11 +60,3 @@ def _supervise(command: list[str], environment: dict[str, str]) -> int:
         signal.signal(number, pass_on)
     status = launcher.wait()
     return status if status >= 0 else 128 - status
-
-
-def _end_with_parent() -> None:
-    """So that killing the command with SIGKILL leaves no ranks running (Linux's PR_SET_PDEATHSIG)."""
-    if sys.platform == "linux":
-        import ctypes
-
-        ctypes.CDLL(None).prctl(1, signal.SIGKILL)

@@ -8,7 +8,7 @@ import click
 from decopt.common.errors import InputError
 
 if TYPE_CHECKING:
-    from decopt.engine.result import Result
+    from decopt.study.result import Result
 
 EXIT_STATUS = {"converged": 0, "max_iterations": 0, "diverged": 3, "interrupted": 4}
 

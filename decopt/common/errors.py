@@ -15,12 +15,23 @@ class InputError(ValueError):
 
     #: Whether every rank of the run raises this error, so that none is left waiting.
     on_every_rank = False
+    #: Whether the inputs are each sound but do not go together. A sweep skips such a cell.
+    is_mismatch = False
     #: The result of a run that finished but could not be written.
     result: Any = None
 
 
 class DecoptWarning(UserWarning):
     """A note about a run that goes ahead."""
+
+
+@contextmanager
+def as_mismatch() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        error.is_mismatch = True
+        raise
 
 
 def _warn(message: str) -> None:

@@ -35,3 +35,10 @@ def _controller(_modules_loaded: int) -> Any:
 
 def one_thread() -> AbstractContextManager[Any]:
     return nullcontext() if _user_chose() else _controller(len(sys.modules)).limit(limits=1, user_api="blas")
+
+
+def usable_cores() -> int:
+    """Those that this process may run on, and within a Slurm job no more than it was granted."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    granted = os.environ.get("SLURM_CPUS_ON_NODE", "")
+    return min(cores, int(granted)) if granted.isdigit() else cores

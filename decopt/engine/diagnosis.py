@@ -1,6 +1,5 @@
 """What `decopt doctor` finds out."""
 
-import os
 import platform
 import socket
 from time import perf_counter
@@ -10,6 +9,7 @@ import numpy as np
 
 import decopt
 from decopt.common.errors import InputError
+from decopt.common.threads import usable_cores
 from decopt.engine import launch
 from decopt.engine.team import Team, team_of
 from decopt.network import placement
@@ -29,7 +29,7 @@ def diagnose(comm: Any) -> dict[str, Any]:
     except InputError as error:
         found |= {"library": None, "advice": str(error)}
     pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    cores = usable_cores()
     with team_of(comm) as team:
         places = team.gather([socket.gethostname(), cores, max((pool["num_threads"] for pool in pools), default=1)])
         hosts = [host for host, *_ in places]

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import sysconfig
@@ -25,13 +26,13 @@ _FAILURE_TAG = 32767
 _RANKS_WARNED = 256
 
 
-def _launched_size() -> int:
+def launched_size() -> int:
     stated = [os.environ.get(name, "") for name in _SIZE_VARIABLES]
     return max((int(size) for size in stated if size.isdigit()), default=1)
 
 
 def under_launcher() -> bool:
-    return _launched_size() > 1 or any(name in os.environ for name in _RANK_VARIABLES)
+    return launched_size() > 1 or any(name in os.environ for name in _RANK_VARIABLES)
 
 
 def launched_rank() -> int:
@@ -74,7 +75,7 @@ def world() -> Any:
 def require_matching_launcher() -> None:
     from mpi4py import MPI
 
-    if MPI.COMM_WORLD.Get_size() == 1 < (size := _launched_size()):
+    if MPI.COMM_WORLD.Get_size() == 1 < (size := launched_size()):
         raise _wrong_launcher(MPI.get_vendor()[0], f"{size} processes were started, but each is rank 0 of 1")
 
 
@@ -161,3 +162,11 @@ def launcher_command(ranks: int) -> list[str]:
         if os.geteuid() == 0:
             command.append("--allow-run-as-root")
     return command
+
+
+def end_with_parent() -> None:
+    """So that killing a command with SIGKILL leaves none of its processes running (Linux's PR_SET_PDEATHSIG)."""
+    if sys.platform == "linux":
+        import ctypes
+
+        ctypes.CDLL(None).prctl(1, signal.SIGKILL)

@@ -102,7 +102,7 @@ class MpiTeam(Team):
         except InputError as error:
             if error.on_every_rank:
                 raise
-            message = str(error)
+            message = [str(error), error.is_mismatch]
         mine, first = np.array([self.size if message is None else self.rank]), np.array([0])
         request = self._comm.Iallreduce(mine, first, MPI.MIN)
         # MPI waits by spinning, which on a laptop takes the cores from the one rank that has work.
@@ -110,9 +110,9 @@ class MpiTeam(Team):
         while not request.Test():
             time.sleep(min(0.005, (time.perf_counter() - started) / 50))
         if (rank := int(first[0])) < self.size:
-            message = self.broadcast(message, rank)
-            shared = InputError(f"On rank {rank}: {message}" if rank else message)
-            shared.on_every_rank = True
+            text, is_mismatch = self.broadcast(message, rank)
+            shared = InputError(f"On rank {rank}: {text}" if rank else text)
+            shared.on_every_rank, shared.is_mismatch = True, is_mismatch
             raise shared
 
     def exchange(self, patch: Patch) -> Exchange:

@@ -21,6 +21,9 @@ from decopt.functions.reference import Reference, reference_optimum
 from decopt.functions.rows import Layout, stored
 from decopt.network.graph import Graph
 
+#: The cells of a sweep mostly share one optimum.
+_LAST_REFERENCE: dict[str, Reference] = {}
+
 
 @dataclass(frozen=True, eq=False)
 class PooledRows(Source):
@@ -59,7 +62,11 @@ class PooledRows(Source):
         return digest([self.X, self.y, self.shares, asdict(self.model)])
 
     def reference(self) -> Reference:
-        return reference_optimum(self.X, self.y, self.model)
+        key = digest([self.X, self.y, asdict(self.model)])
+        if key not in _LAST_REFERENCE:
+            _LAST_REFERENCE.clear()
+            _LAST_REFERENCE[key] = reference_optimum(self.X, self.y, self.model)
+        return _LAST_REFERENCE[key]
 
     def on(self, graph: Graph) -> tuple[Source, list[str] | None]:
         """Where the nodes bear the sites' names, each site goes to its own node."""

@@ -138,6 +138,7 @@ def _divide_network(
     return patches, {
         "agents": graph.n,
         "edges": len(graph.edges),
+        "max_degree": int(graph.degrees.max()),
         "spectral_gap": spectrum.spectral_gap(laplacian),
         "signed": bool((laplacian.data > 0).sum() > (laplacian.diagonal() > 0).sum()),
         "rank_links": sum(len(patch.peers) for patch in patches),

@@ -36,10 +36,6 @@ def _unmet(method: Any, agents: "Agents") -> list[str]:
     return [need for need in needs_of(method) if need not in vouched and not NEEDS[need][0](agents)]
 
 
-class Unsuited(InputError):
-    """The method cannot solve the problem."""
-
-
 def prepared(method: M, agents: "Agents") -> M:
     """The method with its settings resolved; or a refusal that names the methods that can solve the problem."""
     if unmet := _unmet(method, agents):
@@ -47,7 +43,7 @@ def prepared(method: M, agents: "Agents") -> M:
         cure = f"These methods can solve it: {', '.join(able)}." if able else "Give every h a prox."
         if needs_of(method) == ["smooth"] and name_of(method) not in METHODS:
             cure += ' If yours handles h, say how, as in needs = ("prox",).'
-        raise Unsuited(f"{name_of(method)} {NEEDS[unmet[0]][1]}. {cure}")
+        raise InputError(f"{name_of(method)} {NEEDS[unmet[0]][1]}. {cure}")
     resolved = method.resolve(agents) if hasattr(method, "resolve") else method
     if type(resolved) is not type(method):
         raise InputError(f"{name_of(method)}.resolve must return the method, as dataclasses.replace(self, …) does.")

@@ -40,4 +40,5 @@ def slope_guide(axes: Axes, x: Array, y: Array, slope: float, **style: Any) -> N
 
 def save(figure: Figure, stem: Path) -> None:
     figure.savefig(f"{stem}.png", dpi=150)
+    figure.set_layout_engine("none")  # The layout is done, and would take as long again.
     figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})

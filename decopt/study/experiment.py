@@ -115,26 +115,32 @@ def require_known_format(version: Any, path: Path) -> None:
         )
 
 
-def read_experiment(path: Path) -> dict[str, Any]:
+def read_toml(path: Path) -> dict[str, Any]:
     try:
         table = tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f'{path} is not valid TOML: {error}. Its lines read like `data = "breast_cancer"`.') from None
     require_known_format(table.pop("format_version", FORMAT_VERSION), path)
+    # A run folder's file keeps these two for the reader.
+    return {key: value for key, value in table.items() if key not in ("chosen", "versions")}
+
+
+def read_experiment(path: Path) -> dict[str, Any]:
+    table = read_toml(path)
+    if "sweep" in table:
+        raise InputError(f"{path} is a study. Run it with `decopt sweep`.")
     try:
-        keys = _checked(table)
+        return anchored(checked_keys(table), path.parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return anchored(keys, path.parent)
 
 
-def _checked(table: dict[str, Any]) -> dict[str, Any]:
-    for record in ("chosen", "versions"):  # A run folder's file keeps these for the reader.
-        table.pop(record, None)
+def checked_keys(table: Mapping[str, Any], also: Sequence[str] = ()) -> dict[str, Any]:
+    """`also` are keys that the caller has taken out, to be suggested for a misspelt one."""
     kinds = {item.name: item.metadata["kind"] for item in fields(Experiment)}
     keys: dict[str, Any] = {}
     for written, value in table.items():
-        key = choice("key", written.replace("-", "_"), kinds)
+        key = choice("key", written.replace("-", "_"), [*kinds, *also])
         types, wanted = _KINDS[kinds[key]]
         if type(value) not in types:
             raise InputError(f"{written} must be {wanted}, not {value!r}.")
@@ -167,3 +173,9 @@ def anchored(keys: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         keys = {**keys, "method": os.path.abspath(folder / os.path.expanduser(path)) + keys["method"][len(path) :]}
     paths = [key for key in ("data", "topology", "weights", "out") if keys.get(key) is not None]
     return {**keys, **{key: located(key, keys[key]) for key in paths}}
+
+
+def relative_paths(keys: Mapping[str, Any], folder: Path) -> dict[str, str]:
+    """Of anchored keys, those that name input files, as seen from `folder`."""
+    named = {key: keys.get(key) or "" for key in ("data", "topology", "weights", "method")}
+    return {key: os.path.relpath(value, folder) for key, value in named.items() if os.path.isabs(value)}

@@ -11,13 +11,12 @@ from typing import Any
 import numpy as np
 
 from decopt.common.checks import flag, real
-from decopt.common.errors import InputError, note, recorded_notes
+from decopt.common.errors import InputError, as_mismatch, note, recorded_notes
 from decopt.common.threads import one_thread
 from decopt.engine import checkpoint
 from decopt.engine.driver import Hooks, Position, drive, start
 from decopt.engine.monitor import COUNTERS, Monitor, Record, columns_of, inexact_prox_of
 from decopt.engine.problem import Problem
-from decopt.engine.result import Result, plain
 from decopt.engine.setup import gather_rows, require_alike, set_up
 from decopt.engine.signals import stop_requests
 from decopt.engine.state import split_state
@@ -25,12 +24,14 @@ from decopt.engine.stopping import Plan
 from decopt.engine.team import Team, team_of
 from decopt.methods.base import Method, name_of, settings_of
 from decopt.methods.needs import prepared
+from decopt.study.experiment import relative_paths
 from decopt.study.folder import RunFolder
 from decopt.study.progress import progress_display
+from decopt.study.result import Result, plain
 
 DEFAULT_CHECKPOINT_SECONDS = 300.0
 _MEASURED = ("objective", "worst_objective", "consensus_error", "disagreement", "stationarity", "violation")
-_FACTS = ("problem", "data", "agents", "rows", "features", "edges", "spectral_gap")
+_FACTS = ("problem", "data", "agents", "rows", "features", "edges", "max_degree", "spectral_gap")
 
 
 def described(method: Method) -> tuple[str, dict[str, Any]]:
@@ -95,7 +96,7 @@ class _Run:
         with team.together():
             if saved and team.leads:
                 checkpoint.require_unchanged(saved["signature"], self.signature)
-        with team.together():
+        with team.together(), as_mismatch():
             self.method = prepared(method, stage.agents)
         self.reference = saved["reference"] if saved else _reference(team, task.problem, task.plan.reference)
         self.monitor = Monitor(stage, task.plan.sample_size, self.reference["value"] if self.reference else None)
@@ -134,7 +135,7 @@ class _Run:
         name, settings = described(self.method)
         content = checkpoint.capture(self.stage, position) | {
             "experiment": self.task.experiment,
-            "folder": self.job.folder and os.path.abspath(self.job.folder.path),
+            "beside": self.job.folder and relative_paths(self.task.experiment, self.job.folder.path),
             "plan": asdict(self.plan),
             "method": name,
             "settings": settings,

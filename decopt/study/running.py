@@ -8,10 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from decopt.common.checks import whole
-from decopt.common.errors import InputError, note
+from decopt.common.errors import InputError, as_mismatch, note
 from decopt.data.splits import site_column
 from decopt.engine.problem import Problem
-from decopt.engine.result import Result
 from decopt.engine.setup import require_enough_agents, require_fit
 from decopt.engine.stopping import Plan
 from decopt.engine.team import Team
@@ -19,6 +18,7 @@ from decopt.methods.registry import method_named
 from decopt.network.graph import Graph
 from decopt.study.experiment import Experiment, anchored
 from decopt.study.job import Job, Task, open_job
+from decopt.study.result import Result
 
 #: How many agents there are when nothing else says.
 DEFAULT_AGENTS = 8
@@ -40,23 +40,20 @@ def resume_experiment(folder: Path, changes: dict[str, Any], comm: Any, *, progr
                 raise InputError(f"{folder} has no checkpoint. Start the run with `decopt run … --out {folder}`.")
             if not job.saved["experiment"].get("data"):
                 raise InputError(f"{folder} was written from Python. Go on there, with solve(…, resume=True).")
-        keys = _relocated(job.saved["experiment"], job.saved["folder"], folder) | {
+        keys = _relocated(job.saved["experiment"], job.saved["beside"], folder) | {
             key: value for key, value in changes.items() if value is not None
         }
         return job.run(_task(Experiment(**keys), job, launched=comm is not None), progress=progress)
 
 
-def _relocated(keys: dict[str, Any], before: str, now: Path) -> dict[str, Any]:
-    """If the run folder has moved and a file is gone, it is looked for where it would be had it moved along."""
+def _relocated(keys: dict[str, Any], beside: dict[str, str], folder: Path) -> dict[str, Any]:
+    """A file that is gone is looked for where it would be had it moved along with the run folder."""
 
-    def located(value: Any) -> Any:
-        if not (isinstance(value, str) and os.path.isabs(value)):
-            return value
-        moved = os.path.abspath(now / os.path.relpath(value, before))
-        there = [os.path.exists(re.sub(r"(?<=\.py):\w+$|[^/]*\{agent.*", "", path)) for path in (value, moved)]
-        return moved if there == [False, True] else value
+    def exists(value: str) -> bool:
+        return os.path.exists(re.sub(r"(?<=\.py):\w+$|[^/]*\{agent.*", "", value))
 
-    return keys | {key: located(keys[key]) for key in ("data", "topology", "weights", "method")}
+    moved = {key: os.path.abspath(folder / path) for key, path in beside.items()}
+    return keys | {key: path for key, path in moved.items() if exists(path) and not exists(keys[key])}
 
 
 def _task(e: Experiment, job: Job, *, launched: bool) -> Task:
@@ -86,10 +83,10 @@ def build(e: Experiment, team: Team, *, launched: bool) -> tuple[Problem | None,
         if team.leads:
             problem, graph = _build_alone(e, team.size if launched else None)
     agents, is_dealt = team.broadcast(problem and [problem.agents, problem._source.dealt])
-    return problem or (None if is_dealt else _problem(e, agents)), graph
+    return problem or (None if is_dealt else problem_of(e, agents)), graph
 
 
-def _problem(e: Experiment, agents: int | None) -> Problem:
+def problem_of(e: Experiment, agents: int | None) -> Problem:
     if e.data is None:
         raise InputError("No data was named. Try --data breast_cancer, or give a file's path.")
     return Problem.from_file(e.data, agents=agents, **{key: getattr(e, key) for key in _OF_THE_PROBLEM})
@@ -103,14 +100,16 @@ def _build_alone(e: Experiment, ranks: int | None) -> tuple[Problem, Graph]:
     problem, graph = None, sized_graph(e.topology)
     if graph is None:
         if site_column(e.split):
-            agents = (problem := _problem(e, agents)).agents
+            agents = (problem := problem_of(e, agents)).agents
         agents = agents or ranks or _default_agents(e)
-        require_enough_agents(agents, ranks or 1)
-        graph = named_graph(e.topology, agents, e.seed)
+        with as_mismatch():
+            require_enough_agents(agents, ranks or 1)
+            graph = named_graph(e.topology, agents, e.seed)
     elif e.largest_component:
         graph = graph.largest_component()
-    require_fit(graph, agents or graph.n, ranks or 1)
-    return problem or _problem(e, graph.n), graph
+    with as_mismatch():
+        require_fit(graph, agents or graph.n, ranks or 1)
+    return problem or problem_of(e, graph.n), graph
 
 
 def _default_agents(e: Experiment) -> int:

@@ -6,11 +6,11 @@ from typing import Any
 
 from decopt.common.errors import note
 from decopt.engine.problem import Problem
-from decopt.engine.result import Result
 from decopt.engine.stopping import Plan
 from decopt.methods.base import Method
 from decopt.methods.registry import as_method
 from decopt.study.job import Task, described, open_job
+from decopt.study.result import Result
 
 
 def solve(

@@ -29,6 +29,7 @@ class Result:
     rows: int | None
     features: int
     edges: int
+    max_degree: int
     spectral_gap: float
     x: Array
     objective: float
@@ -53,6 +54,18 @@ class Result:
     def summary(self) -> dict[str, Any]:
         """What `decopt run --json` prints. A number that is not finite is None, as JSON has no NaN."""
         return {item.name: plain(getattr(self, item.name)) for item in fields(self) if not item.metadata}
+
+    def to_frame(self) -> Any:
+        """The history as a pandas DataFrame."""
+        import pandas
+
+        return pandas.DataFrame(self.history)
+
+    def plot(self) -> Any:
+        """A matplotlib figure of the worst agent's gap (or objective) and the consensus error, against rounds."""
+        from decopt.study.report.curves import plot_result
+
+        return plot_result(self)
 
     def __repr__(self) -> str:
         return (

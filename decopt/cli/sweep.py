@@ -1,0 +1,44 @@
+"""`decopt sweep`"""
+
+from pathlib import Path
+
+import click
+
+from decopt.common.checks import whole
+from decopt.common.errors import InputError
+from decopt.common.specs import literal
+from decopt.common.threads import usable_cores
+from decopt.engine.launch import launched_size
+
+
+@click.command()
+@click.argument("file", metavar="STUDY.toml", type=Path)
+@click.option("--out", type=Path, metavar="DIR", help="The study's folder. Cells already in it are not computed again.")
+@click.option("--shard", metavar="I/N", help="Compute only the I-th of N shares, as one task of a job array.")
+@click.option("--jobs", type=literal, metavar="J", help="How many cores to use. Default: all.")
+def sweep(file: Path, out: Path | None, shard: str | None, jobs: int | None) -> int:
+    """Run a grid of experiments, and write results.csv and report.html."""
+    if launched_size() > 1:
+        raise InputError(
+            "A sweep starts its own processes. Run it with no launcher; use `ranks` in the study, or --shard."
+        )
+
+    from decopt.study.sweep.grid import read_study
+    from decopt.study.sweep.running import run_study, share_of
+
+    study = read_study(file)
+    if not (folder := out or study.out):
+        raise InputError("Name the study's folder with --out DIR.")
+    cells = share_of(study, shard)
+    count, statuses = run_study(
+        study, Path(folder), cells, usable_cores() if jobs is None else whole("jobs", jobs, least=1)
+    )
+    listed = ", ".join(f"{number} {status}" for status, number in statuses.items() if number)
+    click.echo(
+        f"{count} computed, {len(cells) - count} there already. Of the study's {len(study.cells)} cells: {listed}."
+    )
+    click.echo(f"table   {Path(folder, 'results.csv')}")
+    click.echo(
+        "report  once the other shards are done" if statuses["pending"] else f"report  {Path(folder, 'report.html')}"
+    )
+    return int(statuses["failed"] > 0)

@@ -1,0 +1,45 @@
+"""A model, not a measurement, of the time that a run would take on a real network."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from decopt.common.checks import choice, real
+
+
+def local_steps(counters: Mapping[str, Any], agents: int) -> Any:
+    """An agent's mean number of passes over its data. A local solver's gradients are its inner steps, not more."""
+    return np.maximum(counters["gradients"] + counters["subgradients"], counters["inner_steps"]) / agents
+
+
+@dataclass(frozen=True)
+class CostModel:
+    """A round costs the latency, and the time that the busiest agent needs to send to each neighbour in turn.
+
+    Nothing overlaps. The default bandwidth is that of the paper's §4.1.
+    """
+
+    latency: float = 1e-3
+    bandwidth: float = 1e7
+    seconds_per_gradient: float = 1e-4
+
+    @staticmethod
+    def checked(given: Mapping[str, Any]) -> "CostModel":
+        values = {
+            choice("network key", key.replace("-", "_"), [f.name for f in fields(CostModel)]): value
+            for key, value in given.items()
+        }
+        return CostModel(
+            **{key: real(key, value, least=0, above=0 if key == "bandwidth" else None) for key, value in values.items()}
+        )
+
+    def seconds(self, counters: Mapping[str, Any], summary: Mapping[str, Any]) -> Any:
+        """For final counters, or for columns of them."""
+        sent_by_busiest = counters["bytes"] * summary["max_degree"] / max(1, 2 * summary["edges"])
+        computing = self.seconds_per_gradient * local_steps(counters, summary["agents"])
+        return counters["rounds"] * self.latency + sent_by_busiest / self.bandwidth + computing
+
+    def __str__(self) -> str:
+        return f"{self.latency:g} s latency, {self.bandwidth:g} bytes/s, {self.seconds_per_gradient:g} s a gradient"

@@ -1,0 +1,1 @@
+"""Reports on runs and studies: figures, fits and tables in one page."""

@@ -1,0 +1,1 @@
+"""Studies: a grid of experiments, run cell by cell into one folder."""
