@@ -15,6 +15,7 @@ from decopt.cli.sweep import sweep
 from decopt.cli.topology import topology
 from decopt.cli.verify import verify
 from decopt.common.errors import InputError, notes_to
+from decopt.common.memory import reuse_freed_memory
 from decopt.common.threads import prefer_one_thread
 from decopt.engine.launch import launched_rank
 from decopt.engine.signals import hold_early_requests
@@ -53,5 +54,6 @@ def run_command(arguments: list[str]) -> int:
 
 def main() -> NoReturn:
     prefer_one_thread()
+    reuse_freed_memory()
     hold_early_requests()
     sys.exit(run_command(sys.argv[1:]))

@@ -94,6 +94,14 @@ def _runs(count: int, length: int) -> list[slice]:
     return [slice(start, min(count, start + max(1, length))) for start in range(0, count, max(1, length))]
 
 
+def _on_cache_lines(array: Array) -> Array:
+    """A contiguous copy that starts on a cache line, so that fewer of BLAS's wide loads straddle two."""
+    room = np.empty(array.size + 8)
+    copy = room[-room.ctypes.data % 64 // 8 :][: array.size].reshape(array.shape)
+    copy[...] = array
+    return copy
+
+
 def _stacked_at(stacked: Matrix, points: Array) -> Iterator[tuple[slice, Array]]:
     columns = np.ascontiguousarray(points.T)
     for part in _runs(stacked.shape[0], max(256, _PRODUCTS_AT_ONCE // len(points))):
@@ -112,7 +120,7 @@ class DenseRows(Rows):
         super().__init__(counts, matrix.shape[1], width)
         self._width, self._by_row = width, self.dim >= _LONG_ROW
         blocks = self.in_slots(matrix.toarray() if sparse.issparse(matrix) else matrix).reshape(-1, width, self.dim)
-        self.blocks = blocks if self._by_row else np.ascontiguousarray(blocks.mT).mT
+        self.blocks = blocks if self._by_row else _on_cache_lines(blocks.mT).mT
         at_once = _GROUP_BYTES // blocks[0].nbytes if blocks.nbytes > _CACHED_BYTES else self.agents
         self._groups = [(run, self._slots_of(run), self.blocks[run]) for run in _runs(self.agents, at_once)]
 

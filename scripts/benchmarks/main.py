@@ -64,6 +64,9 @@ def in_one_process() -> None:
                 )
                 target = ("≥", speedup) if peer == "decent-bench" else ()
                 row(f"{size}: {peer} / decopt", f"{theirs['us']:,.0f} / {ours:,.1f} µs", theirs["us"] / ours, *target)
+
+
+def monitoring() -> None:
     for size in ("S", "M", "L"):
         seconds = process.extra(process.dense_case(size)[0], 10_000).seconds
         figures = f"{seconds['monitor']:.3f} / {seconds['solve']:.3f} s"
@@ -170,6 +173,7 @@ def start_up() -> None:
 
 PARTS = {
     "process": in_one_process,
+    "monitoring": monitoring,
     "ranks": one_agent_each,
     "scaling": two_ranks,
     "size": many_agents,

@@ -69,7 +69,7 @@ def scaling() -> dict[str, Any]:
         shuffled = nx.empty_graph([nodes[i] for i in np.random.default_rng(0).permutation(1024)])
         shuffled.add_edges_from(graph.edges)
         pairs = []
-        for _ in range(5):
+        for _ in range(9):
             alone = per_iteration(extra(problem, 3000, graph=shuffled)) if comm.rank == 0 else 0.0
             waiting = comm.Ibarrier()
             while not waiting.Test():

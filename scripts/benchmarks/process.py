@@ -12,7 +12,7 @@ from work import CHECKED_AT, SIZES, STEP, blocks, microseconds, ring_weights
 import decopt
 
 #: Of each timed run of ours and of the plain loop.
-ITERATIONS = {"S": 10_000, "M": 5000, "L": 1000, "a9a": 3000}
+ITERATIONS = {"S": 10_000, "M": 4000, "L": 1000, "a9a": 3000}
 
 
 def plain_extra(W: Any, grad: Callable[[Any], Any], shape: tuple[int, int]) -> Callable[[int], Any]:
@@ -77,6 +77,6 @@ def compare(size: str) -> tuple[float, float]:
     problem, plain = sparse_case() if size == "a9a" else dense_case(size)
     np.testing.assert_allclose(extra(problem, CHECKED_AT).agent_x, plain(CHECKED_AT), rtol=0, atol=1e-12)
     count = ITERATIONS[size]
-    pairs = [(per_iteration(extra(problem, count)), microseconds(plain, count)) for _ in range(3 if size == "L" else 5)]
+    pairs = [(per_iteration(extra(problem, count)), microseconds(plain, count)) for _ in range(3 if size == "L" else 9)]
     ours, theirs = map(median, zip(*pairs, strict=True))
     return ours, theirs

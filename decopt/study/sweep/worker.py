@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from decopt.common.errors import InputError, notes_to
+from decopt.common.memory import reuse_freed_memory
 from decopt.engine.launch import describe, end_with_parent, world
 from decopt.study.experiment import Experiment
 from decopt.study.folder import versions
@@ -33,6 +34,7 @@ def compute(experiment: dict[str, Any], path: str, comm: Any) -> None:
 
 def main() -> None:
     end_with_parent()
+    reuse_freed_memory()
     if sys.argv[1:]:
         return compute(**json.loads(sys.argv[1]), comm=world())
     answers = os.fdopen(os.dup(1), "w", buffering=1)
