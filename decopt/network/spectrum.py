@@ -14,7 +14,7 @@ from decopt.common.types import Array, Matrix
 
 #: Up to this many agents, a dense eigensolver is the quickest.
 DENSE_LIMIT = 600
-_LANCZOS_RESTARTS = 150
+_LANCZOS_RESTARTS = 250
 
 
 def spectral_gap(laplacian: Matrix) -> float:
@@ -83,17 +83,27 @@ def _by_lanczos(laplacian: Matrix, apply: Callable[[Array], Array]) -> Array | N
     if is_nearly_a_tree or depth > max(math.sqrt(n) / 3, 2 * math.log2(n)):
         return None
     try:
-        return _top_vector(apply, n, restarts=_LANCZOS_RESTARTS, basis=40)
+        # An eigenvalue's error is about the square of its vector's, so only a small one needs the second pass.
+        rough = _top_vector(apply, n, _LANCZOS_RESTARTS, basis=24, tol=1e-6)
+        is_small = _rayleigh(laplacian, rough) < 0.05
+        return _top_vector(apply, n, _LANCZOS_RESTARTS, basis=40, start=rough) if is_small else rough
     except ArpackNoConvergence:
         return None
 
 
-def _top_vector(apply: Callable[[Array], Array], n: int, restarts: int | None = None, basis: int = 16) -> Array:
+def _top_vector(
+    apply: Callable[[Array], Array],
+    n: int,
+    restarts: int | None = None,
+    basis: int = 16,
+    tol: float = 1e-9,
+    start: Array | None = None,
+) -> Array:
     from scipy.sparse.linalg import LinearOperator, eigsh
 
     operator = LinearOperator((n, n), matvec=apply, dtype=np.float64)
-    start = np.random.default_rng(0).standard_normal(n)
-    return eigsh(operator, k=1, which="LA", v0=start, ncv=basis, tol=1e-9, maxiter=restarts)[1][:, 0]
+    start = np.random.default_rng(0).standard_normal(n) if start is None else start
+    return eigsh(operator, k=1, which="LA", v0=start, ncv=basis, tol=tol, maxiter=restarts)[1][:, 0]
 
 
 def _factor(positive_definite: Matrix) -> Callable[[Array], Array]:

@@ -104,8 +104,11 @@ def one_agent_each() -> None:
 
 
 def two_ranks() -> None:
-    for name, (one, two) in output(*launcher_command(2), sys.executable, HERE / "on_ranks.py", "scaling").items():
+    for name, (one, two, apart) in output(
+        *launcher_command(2), sys.executable, HERE / "on_ranks.py", "scaling"
+    ).items():
         row(f"M on a shuffled {name}: 1 rank / 2 ranks", f"{one:,.0f} / {two:,.0f} µs", one / two, "≥", 1.7)
+        row("the same: gain from two unconnected runs at once", f"2 × {one:,.0f} / {apart:,.0f} µs", 2 * one / apart)
 
 
 def large(topology: str, agents: int) -> tuple[float, float, float]:

@@ -60,7 +60,7 @@ def one_agent_each() -> dict[str, Any]:
 
 
 def scaling() -> dict[str, Any]:
-    """Size M on rank 0 alone and on all the ranks, in turn."""
+    """Size M on rank 0 alone, on both ranks, and on each by itself at once, which shows what two cores can give."""
 
     problem, found = dense_case("M")[0], {}
     torus = nx.grid_2d_graph(32, 32, periodic=True)
@@ -74,7 +74,9 @@ def scaling() -> dict[str, Any]:
             waiting = comm.Ibarrier()
             while not waiting.Test():
                 time.sleep(0.01)
-            pairs.append((alone, per_iteration(extra(problem, 3000, graph=shuffled, comm=comm))))
+            together = per_iteration(extra(problem, 3000, graph=shuffled, comm=comm))
+            side_by_side = comm.allreduce(per_iteration(extra(problem, 1500, graph=shuffled))) / comm.size
+            pairs.append((alone, together, side_by_side))
         found[name] = list(map(median, zip(*pairs, strict=True)))
     return found
 
