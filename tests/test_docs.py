@@ -11,6 +11,7 @@ from support import ROOT, execute, is_open_mpi
 PAGES = [ROOT / "README.md", ROOT / "topologies/README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_examples_run(page, tmp_path):
     """Python blocks run. A TOML block is saved under the name in its first line. Of shell blocks, the

@@ -183,7 +183,7 @@ def test_a_priori_counts_are_adaptsmooths_alone():
         PenaltyAPG(inner="dual", inner_stop="apriori")
 
 
-@pytest.mark.parametrize("loss", ["hinge", "absolute"])
+@pytest.mark.parametrize("loss", ["hinge", pytest.param("absolute", marks=pytest.mark.slow)])
 def test_published_optima_are_reached_within_3000_rounds(cli, loss):
     (row,) = [row for row in json.loads(shared("optima.json").read_text()) if row["loss"] == loss]
     summary = cli(

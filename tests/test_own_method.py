@@ -133,8 +133,8 @@ def test_the_example_is_short_conforms_and_runs_from_the_command(cli):
 
 @pytest.mark.launches
 def test_the_example_runs_under_mpirun():
-    finished = execute(*mpiexec(4), Path(sys.executable), EXAMPLE)
-    assert (finished.status, finished.out.count("ExactDiffusion: converged")) == (0, 4)
+    finished = execute(*mpiexec(2), Path(sys.executable), EXAMPLE)
+    assert (finished.status, finished.out.count("ExactDiffusion: converged")) == (0, 2)
     job = "run --data iris --iterations 9 --json --method", [f"{EXAMPLE}:ExactDiffusion"]
     assert execute(*mpiexec(3), DECOPT, *job).json()["counters"]["rounds"] == 9
 

@@ -166,3 +166,16 @@ def test_a_run_folder_and_a_study_of_format_1_open(cli):
     shutil.copytree(ROOT / "tests/fixtures/format-1/study", "old")
     assert decopt.load_study("old")["status"].tolist() == ["converged", "skipped"]
     assert cli("sweep old/study.toml --out old").out.startswith("0 computed")
+
+
+def test_a_study_of_one_setting_draws_that_and_calls_divergence_by_its_name(cli):
+    Path("s.toml").write_text('data = "synthetic"\nagents = 4\nmethod = "nids"\n[sweep]\nstep_size = [0.5, 900]\n')
+    cli("sweep s.toml --out out")
+    assert {file.stem for file in Path("out/figures").iterdir()} == {
+        "rounds-keys",
+        "latency",
+        "gap",
+        "consensus",
+        "graphs",
+    }
+    assert "diverged" in Path("out/table.tex").read_text()

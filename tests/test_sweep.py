@@ -122,7 +122,7 @@ def test_a_killed_sweep_leaves_no_process_and_ends_with_the_same_table(sweep):
     assert timeless(rows) == timeless(whole)
 
 
-@pytest.mark.parametrize("first", [0, 1])
+@pytest.mark.parametrize("first", [0, pytest.param(1, marks=pytest.mark.slow)])
 def test_shards_fill_one_folder(sweep, first):
     rows = sweep(BASE + GRID, f"--out out --shard {first}/2")[1]
     assert sorted(row["status"] for row in rows) == ["converged"] * 4 + ["pending"] * 4

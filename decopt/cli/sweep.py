@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from decopt.cli.summary import EXIT_STATUS
 from decopt.common.checks import whole
 from decopt.common.errors import InputError
 from decopt.common.specs import literal
@@ -30,9 +31,13 @@ def sweep(file: Path, out: Path | None, shard: str | None, jobs: int | None) -> 
     if not (folder := out or study.out):
         raise InputError("Name the study's folder with --out DIR.")
     cells = share_of(study, shard)
-    count, statuses = run_study(
-        study, Path(folder), cells, usable_cores() if jobs is None else whole("jobs", jobs, least=1)
-    )
+    try:
+        count, statuses = run_study(
+            study, Path(folder), cells, usable_cores() if jobs is None else whole("jobs", jobs, least=1)
+        )
+    except KeyboardInterrupt:
+        click.echo("Interrupted. The finished cells are kept; run the same command to go on.", err=True)
+        return EXIT_STATUS["interrupted"]
     listed = ", ".join(f"{number} {status}" for status, number in statuses.items() if number)
     click.echo(
         f"{count} computed, {len(cells) - count} there already. Of the study's {len(study.cells)} cells: {listed}."

@@ -19,6 +19,8 @@ from decopt.study.sweep.store import StudyFolder
 def load_run(folder: str | os.PathLike[str]) -> Result:
     """The result that is saved in a run folder."""
     path = Path(folder).expanduser()
+    if StudyFolder(path).manifest.exists():
+        raise InputError(f"{path} holds a study, not a run. Open it with load_study.")
     if not (path / "summary.json").exists():
         cure = (
             "Finish it with `decopt resume`."
@@ -53,5 +55,8 @@ def load_study(folder: str | os.PathLike[str]) -> Any:
     """A study's table as a pandas DataFrame, with a row for each cell."""
     import pandas
 
-    columns, rows = StudyFolder(Path(folder).expanduser()).table()
+    study = StudyFolder(Path(folder).expanduser())
+    if not study.manifest.exists():
+        raise InputError(f"{study.path} holds no study. Name a folder of `decopt sweep`, or open a run with load_run.")
+    columns, rows = study.table()
     return pandas.DataFrame(rows, columns=columns)

@@ -117,5 +117,5 @@ def _default_agents(e: Experiment) -> int:
 
     if e.data and is_sharded(e.data):
         return max(1, next(agent for agent in count() if not os.path.exists(shard_path(e.data, agent))))
-    note(f"Running {DEFAULT_AGENTS} agents in this process. Choose their number with --agents.")
+    note(f"Running {DEFAULT_AGENTS} agents in this process. Choose their number with --agents, or the key agents.")
     return DEFAULT_AGENTS

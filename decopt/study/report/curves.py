@@ -45,7 +45,10 @@ def _curve(axes: Axes, entry: Entry, x: Array, name: str, style: dict[str, Any],
         axes.plot(x[shown], y[shown], markevery=[-1], label=text(entry.series), **style)
         slope = _SLOPES.get((entry.summary["method"], entry.summary["settings"].get("schedule")))
         if guided and slope and name != "worst_objective" and not entry.summary["settings"].get("alpha"):
-            slope_guide(axes, x[shown], y[shown], slope, label=f"the theorem's slope, {slope:g}")
+            label = f"the theorem's slope, {slope:g}"
+            slope_guide(
+                axes, x[shown], y[shown], slope, label="_" if label in axes.get_legend_handles_labels()[1] else label
+            )
 
 
 def _error_column(entries: list[Entry]) -> str:
@@ -69,7 +72,14 @@ def convergence(entries: list[Entry], styles: Styles, cost: CostModel) -> Iterat
         for row, (title, members) in enumerate(rows.items()):
             for entry in members:
                 for column, x in enumerate(_costs(entry, cost)):
-                    _curve(axes[4 * row + column], entry, x, name, styles.of(entry), guided=column == 0)
+                    _curve(
+                        axes[4 * row + column],
+                        entry,
+                        x,
+                        name,
+                        styles.of(entry),
+                        guided=column == 0 and entry.cell["status"] != "diverged",
+                    )
             for column, label in enumerate(_X_LABELS):
                 finish(
                     axes[4 * row + column],

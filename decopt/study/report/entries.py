@@ -109,6 +109,16 @@ def _with_gaps(result: Result, experiment: dict[str, Any]) -> Result:
     return result
 
 
+def _label_differences(entries: list[Entry]) -> None:
+    """Folders side by side may differ in keys that none of them sweeps."""
+    ran = [entry for entry in entries if entry.has_run]
+    for key in ("data", "standardize", "intercept", "l1", "l2", "tv", "topology", "weights", "agents", "accuracy"):
+        values = [(entry.summary if key == "agents" else entry.cell["experiment"]).get(key) for entry in ran]
+        if any(value != values[0] for value in values):
+            for entry, value in zip(ran, values, strict=True):
+                entry.labels.setdefault(key, Path(value).name if isinstance(value, str) else value)
+
+
 def read_entries(folders: list[Path]) -> tuple[str, dict[str, Any], list[Entry]]:
     """A title, the first study's network model, and the entries."""
     titles, networks, entries = [], [], []
@@ -123,6 +133,8 @@ def read_entries(folders: list[Path]) -> tuple[str, dict[str, Any], list[Entry]]
             result, experiment = load_run(folder), read_experiment(folder / "experiment.toml")
             titles.append(folder.resolve().name)
             entries.append(run_entry(_with_gaps(result, experiment), experiment, {"run": titles[-1]}))
+    if len(folders) > 1:
+        _label_differences(entries)
     return ", ".join(titles), next(iter(networks), {}), entries
 
 

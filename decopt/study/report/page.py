@@ -19,7 +19,17 @@ from decopt.study.report.fits import fit_rows
 from decopt.study.report.style import Styles
 from decopt.study.report.tables import latex, shown, summary_table
 
-_FIGURES = ("rounds-agents", "rounds-gap", "spectral-gap", "seeds", "latency", "gap", "consensus", "graphs")
+_FIGURES = (
+    "rounds-agents",
+    "rounds-gap",
+    "rounds-keys",
+    "spectral-gap",
+    "seeds",
+    "latency",
+    "gap",
+    "consensus",
+    "graphs",
+)
 _FIT_COLUMNS = ("of", "against", "topology", "method", "exponent", "low", "high", "networks", "cells_left_out")
 
 
@@ -32,6 +42,7 @@ def write_report(folders: list[Path], out: Path, network: dict[str, Any], stamp:
     graphs, figures = scaling.graphs_of(ran), []
     across = (
         scaling.rounds(cells, styles),
+        scaling.other_keys(cells, styles),
         scaling.gaps(cells),
         scaling.seeds(cells, styles),
         scaling.latencies(cells, styles, cost),

@@ -29,6 +29,10 @@ def _panels(groups: dict[str, list[Entry]]) -> tuple[Figure, list[tuple[Axes, st
     return figure, [(panel, *group) for panel, group in zip(axes, groups.items(), strict=False)]
 
 
+def _varies(entries: list[Entry], measure: str) -> bool:
+    return len({round(MEASURES[measure](entry), 9) for entry in entries}) > 1
+
+
 def _law(axes: Axes, members: list[Entry], styles: Styles, x: str) -> None:
     """Every cell, and for each method the fitted line."""
     axes.margins(y=0.25)  # Room for the legend.
@@ -39,7 +43,7 @@ def _law(axes: Axes, members: list[Entry], styles: Styles, x: str) -> None:
         ends = means(each, x, _ROUNDS)[0][[0, -1]] if found else np.zeros(0)
         line = found.factor * ends**found.exponent if found else ends
         axes.plot(ends, line, markevery=[], label=text(f"{series}: {found or 'no fit'}"), **style)
-        if short := [entry for entry in each if not entry.reached]:
+        if short := [entry for entry in each if not entry.reached and entry.cell["status"] != "diverged"]:
             points = ([max(1, MEASURES[name](e)) for e in short] for name in (x, _ROUNDS))
             axes.plot(
                 *points, "^", color=style["color"], fillstyle="none", label=text(f"{series}: stopped short, in no fit")
@@ -47,17 +51,20 @@ def _law(axes: Axes, members: list[Entry], styles: Styles, x: str) -> None:
 
 
 def rounds(entries: list[Entry], styles: Styles) -> Drawn:
+    if not _varies(entries, "1/spectral gap") and not _varies(entries, "agents"):
+        return
     figure, shown = _panels(grouped(entries, lambda entry: entry.group))
     for axes, title, members in shown:
         axes.sharey(shown[0][0])
         _law(axes, members, styles, "agents")
         finish(axes, title, "agents", _ROUNDS, legend=_FITTED, ticks=map(MEASURES["agents"], members))
-    yield (
-        "rounds-agents",
-        "Rounds to accuracy against the number of agents: a dot for each cell, and a fitted power law. The data is "
-        "fixed, so more agents also means smaller shares and a greater L.",
-        figure,
-    )
+    if _varies(entries, "agents"):
+        yield (
+            "rounds-agents",
+            "Rounds to accuracy against the number of agents: a dot for each cell, and a fitted power law. The data is "
+            "fixed, so more agents also means smaller shares and a greater L.",
+            figure,
+        )
     figure, shown = _panels(grouped(entries, lambda entry: entry.setting))
     for axes, title, members in shown:
         _law(axes, members, styles, "1/spectral gap")
@@ -69,7 +76,35 @@ def rounds(entries: list[Entry], styles: Styles) -> Drawn:
     )
 
 
+def other_keys(entries: list[Entry], styles: Styles) -> Drawn:
+    keys = [key for key in entries[0].labels if key not in ("agents", "topology", "seed", "method", "study")][
+        :MOST_PANELS
+    ]
+    if not (keys and (good := usable(entries, _ROUNDS))):
+        return
+    figure, axes = panels(len(keys), 3, size=(4.2, 3.4))
+    for panel, key in zip(axes, keys, strict=True):
+        values = list(dict.fromkeys(str(e.labels[key]) for e in entries if e.labels.get(key) is not None))
+        for method, each in grouped(
+            (e for e in good if e.labels.get(key) is not None), lambda e: e.summary["method"]
+        ).items():
+            dots: dict[str, Any] = {**styles.of(each[0]), "linestyle": "", "alpha": 0.6}
+            panel.plot(
+                [values.index(str(e.labels[key])) for e in each],
+                list(map(MEASURES[_ROUNDS], each)),
+                label=text(method),
+                **dots,
+            )
+        panel.set_xticks(range(len(values)), map(text, values))
+        panel.set(yscale="log", xlabel=text(key), ylabel=_ROUNDS, xlim=(-0.5, max(1, len(values)) - 0.5))
+        if panel.lines:
+            panel.legend(fontsize=7)
+    yield "rounds-keys", "Rounds against each other swept key: a dot for every cell that reached the accuracy.", figure
+
+
 def gaps(entries: list[Entry]) -> Drawn:
+    if not _varies(entries, "agents"):
+        return
     figure, (axes,) = panels(1)
     groups = list(grouped(entries, lambda entry: entry.group).items())[:MOST_PANELS]
     for marker, (name, members) in zip(MARKERS, groups, strict=False):  # In grey, since colours stand for methods.

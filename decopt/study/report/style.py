@@ -38,8 +38,9 @@ class Styles:
             index, colour = _METHODS.index(method), _COLOURS[_METHODS.index(method)]
         else:
             index, colour = -1 - self._own.index(method), _OWN_COLOURS[self._own.index(method) % len(_OWN_COLOURS)]
-        dashes = _DASHES[self._variants[method].index(entry.series) % len(_DASHES)]
-        return {"color": colour, "marker": MARKERS[index % len(MARKERS)], "linestyle": dashes, "markersize": 4}
+        variant = self._variants[method].index(entry.series)
+        marker, dashes = MARKERS[(index + variant) % len(MARKERS)], _DASHES[variant % len(_DASHES)]
+        return {"color": colour, "marker": marker, "linestyle": dashes, "markersize": 4}
 
 
 def _power_of_ten(value: float, _position: int) -> str:
@@ -55,11 +56,19 @@ def finish(
     for axis in (axes.xaxis, axes.yaxis)[: 2 - linear]:
         low, high = axis.get_view_interval()
         # Plain labels and few ticks: mathematical text and minor ticks are most of matplotlib's drawing time.
-        steps = (1.0,) if high > 300 * low else (1.0, 2.0, 5.0) if high > 5 * low else None
-        axis.set_major_locator(LogLocator(subs=steps, numticks=7) if steps else MaxNLocator(5))
+        steps = (
+            (1.0,)
+            if high > 100 * low
+            else (1.0, 3.0)
+            if high > 12 * low
+            else (1.0, 2.0, 5.0)
+            if high > 5 * low
+            else None
+        )
+        axis.set_major_locator(LogLocator(subs=steps, numticks=7) if steps else MaxNLocator(4))
         axis.set_major_formatter(FuncFormatter(_power_of_ten if steps == (1.0,) else lambda value, _: f"{value:g}"))
         axis.set_minor_locator(NullLocator())
     if ticks is not None and len(ticks := sorted(set(ticks))) <= 8:
         axes.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
     if legend is not None and axes.get_legend_handles_labels()[0]:
-        axes.legend(fontsize=7, title=legend or None, title_fontsize=7, framealpha=0.7)
+        axes.legend(fontsize=7, title=legend or None, title_fontsize=7, framealpha=0.7, handlelength=3.5)

@@ -26,7 +26,14 @@ def _row(same: list[Entry], cost: CostModel) -> dict[str, str]:
         row["spectral gap"] = shown(float(statistics.median(entry.summary["spectral_gap"] for entry in ran)))
     counted = [entry for entry in ran if entry.reached or not entry.has_accuracy]
     statuses = grouped(
-        same, lambda e: "reached" if e.reached else "not reached" if e.has_accuracy else e.cell["status"]
+        same,
+        lambda e: (
+            "reached"
+            if e.reached
+            else "not reached"
+            if e.has_accuracy and e.cell["status"] != "diverged"
+            else e.cell["status"]
+        ),
     )
     row["status"] = ", ".join(f"{len(each)} {status}" if len(same) > 1 else status for status, each in statuses.items())
     if counted:
@@ -53,7 +60,8 @@ def summary_table(entries: list[Entry], cost: CostModel) -> tuple[list[str], lis
         )
 
     rows = [_row(same, cost) for same in grouped(entries, apart).values()]
-    columns = list(dict.fromkeys(key for row in sorted(rows, key=len, reverse=True) for key in row))
+    named = [key for entry in entries for key in entry.labels if key != "seed"]
+    columns = list(dict.fromkeys([*named, *(key for row in sorted(rows, key=len, reverse=True) for key in row)]))
     return columns, [[row.get(column, "") for column in columns] for row in rows]
 
 

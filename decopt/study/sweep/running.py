@@ -4,6 +4,7 @@ import hashlib
 import re
 from collections import Counter
 from pathlib import Path
+from typing import Any
 
 import decopt
 from decopt.common.errors import InputError, note
@@ -43,17 +44,19 @@ def run_study(study: Study, out: Path, cells: list[Cell], jobs: int) -> tuple[in
         with locked(folder.path, _PATIENCE_SECONDS):
             rows = folder.write_table()
             statuses = Counter(row["status"] for row in rows)
+            _say_why(rows, [folder.cell(cell.key) for cell in missing])
             if not statuses["pending"]:
                 _report_if_outdated(folder)
     except OSError as error:
         raise unwritable(out, error) from None
+    return len(missing), statuses
+
+
+def _say_why(rows: list[dict[str, Any]], new: list[dict[str, Any]]) -> None:
     said = Counter(f"{row['status']}: {row['reason']}" for row in rows if row["status"] in ("failed", "skipped"))
-    said += Counter(
-        f"noted: {each}" for cell in missing for each in folder.cell(cell.key).get("summary", {}).get("notes", [])
-    )
+    said += Counter(f"noted: {each}" for cell in new for each in cell.get("summary", {}).get("notes", []))
     for message, count in said.most_common(_REASONS_SHOWN):
         note(f"{count} cell(s) {message}")
-    return len(missing), statuses
 
 
 def _report_if_outdated(folder: StudyFolder) -> None:
@@ -63,4 +66,5 @@ def _report_if_outdated(folder: StudyFolder) -> None:
     if not (page.exists() and (folder.path / "figures").exists() and stamp.encode() in page.read_bytes()[:500]):
         from decopt.study.report.page import write_report
 
+        note("The table is written; drawing the report.")
         write_report([folder.path], folder.path, {}, stamp)
