@@ -158,3 +158,9 @@ def test_a_signal_to_the_launcher_saves_and_the_run_goes_on_with_other_ranks(cli
     total = "--json --iterations", stopped["iterations"] + 50
     resumed, whole = execute(DECOPT, "resume run --ranks 2", *total, cwd=tmp_path).json(), cli(*job, *total).json()
     assert (resumed["counters"], resumed["x"]) == (whole["counters"], pytest.approx(whole["x"], abs=1e-10))
+
+
+def test_an_experiment_file_that_one_rank_cannot_read_is_named_with_that_rank(tmp_path):
+    (tmp_path / "e.toml").write_text('data = "iris"\n')
+    finished = execute(*mpiexec(2), DECOPT, "run e.toml : -n 1", DECOPT, "run absent.toml", cwd=tmp_path, limit=60)
+    assert "rank 2 of 3 failed: Cannot read absent.toml" in finished.refusal()

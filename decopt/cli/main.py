@@ -1,6 +1,7 @@
 """The entry point: one message for bad input, and an exit status that says what happened."""
 
 import sys
+import time
 from typing import NoReturn
 
 import click
@@ -17,7 +18,7 @@ from decopt.cli.verify import verify
 from decopt.common.errors import InputError, notes_to
 from decopt.common.memory import reuse_freed_memory
 from decopt.common.threads import prefer_one_thread
-from decopt.engine.launch import launched_rank
+from decopt.engine.launch import abort, launched_rank, launched_size, world
 from decopt.engine.signals import hold_early_requests
 
 
@@ -30,10 +31,17 @@ def cli() -> None:
     """Decentralized convex optimization, in one process or over MPI."""
 
 
-def _refuse(message: str) -> int:
-    # Every rank meets the same bad input, and the first of them says so.
+def _refuse(error: InputError) -> int:
+    """One message from the whole job, whichever of its ranks met the bad input."""
+    if launched_size() > 1 and not error.on_every_rank:
+        try:
+            world()
+        except InputError:  # The ranks cannot talk. A launcher may end them all once one exits, so rank 0 goes first.
+            time.sleep(3 * bool(launched_rank()))
+        else:
+            abort(error)
     if launched_rank() == 0:
-        click.echo(f"decopt: error: {message}", err=True)
+        click.echo(f"decopt: error: {error}", err=True)
     return 2
 
 
@@ -43,11 +51,11 @@ def run_command(arguments: list[str]) -> int:
         with notes_to(lambda message: click.echo(f"note: {message}", err=True)):
             return cli.main(arguments or ["--help"], "decopt", standalone_mode=False, obj=arguments) or 0
     except InputError as error:
-        return _refuse(str(error))
+        return _refuse(error)
     except click.ClickException as error:
-        return _refuse(f"{error.format_message()} See --help.")
+        return _refuse(InputError(f"{error.format_message()} See --help."))
     except MemoryError:
-        return _refuse("This machine ran out of memory. Use fewer agents or less data, or more machines.")
+        return _refuse(InputError("This machine ran out of memory. Use fewer agents or less data, or more machines."))
     except click.Abort:  # Ctrl-C
         return 130
 
