@@ -2,6 +2,7 @@
 
 import io
 import sys
+import tempfile
 import time
 from contextlib import contextmanager
 
@@ -9,6 +10,14 @@ import pytest
 from mpi4py import MPI
 
 WORLD = MPI.COMM_WORLD
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_configure(config):
+    """Ranks that shared pytest's temporary root would trip over each other while tidying it."""
+    own = tempfile.TemporaryDirectory()
+    config.add_cleanup(own.cleanup)
+    config.option.basetemp = f"{own.name}/rank"
 
 
 @pytest.hookimpl(tryfirst=True)
