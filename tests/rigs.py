@@ -129,6 +129,7 @@ def slurm():
         }
         (home / "slurm.conf").write_text("".join(f"{key}={value}\n" for key, value in settings.items()))
         inside, env = f"nsenter --net=/run/netns/{name}", {"SLURM_CONF": str(home / "slurm.conf"), "PATH": PATH}
+        env["OMPI_MCA_mpi_yield_when_idle"] = "1"  # Open MPI believes the 8 CPUs, and would spin on fewer.
         log = daemons.enter_context((home / "log").open("w"))
 
         def run(*arguments, **options):
